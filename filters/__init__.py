@@ -1,0 +1,1 @@
+"""hil-filter, the production navigation filter. It knows its serial ports and its config, and no more."""

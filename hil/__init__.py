@@ -1,0 +1,1 @@
+"""navhil: a hardware-in-the-loop test rig for navigation software."""

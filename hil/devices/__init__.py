@@ -1,0 +1,1 @@
+"""What an emulated device is, and what the rig offers it."""

@@ -1,0 +1,58 @@
+"""What a sensor is about to report, while faults can still change it.
+
+An emulator passes each reading to `Site.disturb` before it encodes it. Any device that does so gets every fault that
+acts on that kind of reading.
+"""
+
+from dataclasses import dataclass
+
+from hil.nav.earth import Array
+
+
+@dataclass(slots=True)
+class Reading:
+    t: float
+    """When it was measured, in scenario seconds."""
+
+
+@dataclass(slots=True)
+class InertialReading(Reading):
+    """One sample in the device's axes: noise and bias included, not yet saturated or quantised."""
+
+    specific_force_b: Array
+    angular_rate_b: Array
+    magnetic_b_gauss: Array
+    temperature_c: float
+    """The device adds the bias that follows from a change of this."""
+
+
+@dataclass(slots=True)
+class GnssReading(Reading):
+    """What the sky offers for one fix. The receiver adds its own errors afterwards."""
+
+    position_ned: Array
+    velocity_n: Array
+    max_satellites: int | None = None
+    """How many can be tracked at most: 0 takes the fix away."""
+    frozen: bool = False
+    """The receiver repeats its last position, speed and course, and still calls them valid."""
+    time_offset_s: float = 0.0
+    """Added to the time and date that it states."""
+
+
+@dataclass(slots=True)
+class RangeReading(Reading):
+    """One cycle of distances, noise included, before a position is solved from them."""
+
+    position_ned: Array
+    beacons_ned: dict[int, Array]
+    distances_m: dict[int, float]
+    """By beacon address. A beacon that was not heard has no entry."""
+
+
+@dataclass(slots=True)
+class BottomTrackReading(Reading):
+    """One velocity over the ground in the device's axes, noise included."""
+
+    velocity_b: Array
+    locked: bool = True

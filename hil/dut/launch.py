@@ -1,0 +1,22 @@
+"""All that the live side needs to know to start a DUT and to find its estimates."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+ESTIMATES_PORT = "estimates"
+"""`{estimates}` in a command is a port of the rig's, for a DUT that reports on a serial line."""
+
+
+@dataclass(frozen=True)
+class Launch:
+    command: Callable[[Mapping[str, str]], list[str]]
+    """The DUT's argument list, given each port's path by name. The program is an absolute path that exists."""
+    named_ports: frozenset[str]
+    """The devices whose ports the command names, and ESTIMATES_PORT if it names that."""
+    folder: Path
+    """The DUT's working directory."""
+    estimates_url: str | None = None
+    """A pyserial URL on which the DUT serves its estimates once it is up, in place of stdout."""
+    greeting: bytes = b""
+    """Written to that URL on connecting: gpsd says nothing until it is asked to."""

@@ -1,0 +1,22 @@
+"""The two ways in which a run ends without a verdict on the DUT."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad usage or input: exit code 2. The message names the file, the place and the cause."""
+
+
+class RigError(RuntimeError):
+    """The rig could not do its part: exit code 3."""
+
+
+def unknown(what: str, word: str, known: Iterable[str]) -> str:
+    """Word a complaint such as `no device "gsp"; did you mean "gps"?`."""
+    choices = sorted(known)
+    folded = str(word).lower()
+    nearest = difflib.get_close_matches(folded, choices, n=1) or [c for c in choices if folded and folded in c]
+    if nearest:
+        return f'no {what} "{word}"; did you mean "{nearest[0]}"?'
+    return f'no {what} "{word}"; choose from {", ".join(choices)}' if choices else f'no {what} "{word}"'

@@ -1,0 +1,1 @@
+"""What can go wrong between the world and the DUT's port."""

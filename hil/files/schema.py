@@ -1,0 +1,65 @@
+"""The base of every table in a scenario or bench file, and the value types that they share."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+
+from hil.errors import unknown
+
+
+class KeyProblem(ValueError):
+    """Raised by a table's validator to blame one of its keys, or something below that key."""
+
+    def __init__(self, *place: str | int, cause: str) -> None:
+        super().__init__(cause)
+        self.place = place
+
+
+class Table(BaseModel):
+    """A table of a file. Unknown keys are errors; the docstring under a field is its line in the docs."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        populate_by_name=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_nearest_key(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            keys = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in keys and key not in cls.model_fields:
+                    raise KeyProblem(key, cause=unknown("key", key, keys))
+        return given
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_a_switch_for_a_number(cls, given: Any, info: ValidationInfo) -> Any:
+        # pydantic would read `duration = true` as one second.
+        if isinstance(given, bool) and "bool" not in str(cls.model_fields[info.field_name or ""].annotation):
+            raise ValueError(f"cannot be {str(given).lower()}")
+        return given
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    found = (folder / path.expanduser()).resolve()
+    if not found.is_file():
+        raise ValueError(f"{found} is a folder, not a file" if found.is_dir() else f"there is no file {found}")
+    return found
+
+
+InputFile = Annotated[Path, AfterValidator(_beside_the_file)]
+"""A file that exists, given relative to the file that names it."""
+
+Vector = tuple[float, float, float]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Probability = Annotated[float, Field(ge=0, le=1)]

@@ -1,0 +1,1 @@
+"""Everything that happened in a run, in one MCAP file."""

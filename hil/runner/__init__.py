@@ -1,0 +1,1 @@
+"""A whole run: the rig put together, driven, recorded and judged."""

@@ -1,0 +1,1 @@
+"""The vehicle's true motion, and what ideal sensors on it would read."""
