@@ -1,0 +1,126 @@
+"""The serial protocol of the Water Linked DVL A50: its velocity report, and the replies to its commands.
+
+A frame's type is its first three characters. The fields of "wrz":
+
+    valid (bottom lock), and if valid: velocity_m_s (the device's x, y, z) and altitude_m
+    figure_of_merit_m_s, covariance (nine numbers, (m/s)^2), time_s and sent_s (Unix), interval_s, status
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from hil.wire.framing import Decoder, Frame, Ignore, Skip
+
+LONGEST_LINE = 512
+_START = re.compile(rb"[w\r\n]")
+_STOP = re.compile(rb"wr|[^ -~]")
+_LINE = re.compile(rb"(wr[a-z?!](?:,[^*]*)?)\*([0-9a-fA-F]{2})")
+_TYPE = re.compile(rb"wr[a-z?!](?=[,*])")
+
+
+def _crc_of_byte(crc: int) -> int:
+    for _ in range(8):
+        crc = (crc << 1 ^ 0x07 if crc & 0x80 else crc << 1) & 0xFF
+    return crc
+
+
+_CRC_TABLE = bytes(_crc_of_byte(byte) for byte in range(256))
+
+
+def crc8(data: bytes) -> int:
+    """CRC-8/SMBUS."""
+    crc = 0
+    for byte in data:
+        crc = _CRC_TABLE[crc ^ byte]
+    return crc
+
+
+def sealed(body: bytes) -> bytes:
+    """A whole line, with its checksum and line end."""
+    return b"%s*%02x\r\n" % (body, crc8(body))
+
+
+def encode_velocity(fields: Mapping[str, Any]) -> bytes:
+    """A "wrz" line, from fields as the decoder names them."""
+    parts = [
+        "wrz",
+        *(f"{value:.3f}" for value in fields.get("velocity_m_s", (0, 0, 0))),
+        "y" if fields["valid"] else "n",
+        f"{fields.get('altitude_m', -1):.2f}",
+        f"{fields['figure_of_merit_m_s']:.3f}",
+        ";".join(f"{value:g}" for value in fields["covariance"]),
+        str(round(fields["time_s"] * 1e6)),
+        str(round(fields["sent_s"] * 1e6)),
+        f"{fields['interval_s'] * 1000:.2f}",
+        str(fields["status"]),
+    ]
+    return sealed(",".join(parts).encode())
+
+
+class DvlDecoder(Decoder):
+    """What the DVL sends. Lines other than "wrz" are checked, and their fields left as text under "values"."""
+
+    protocol = "dvl-a50"
+
+    def match(self, data: bytes, at: int, offset: int, final: bool) -> Frame | Skip | Ignore | None:
+        if data[at] in b"\r\n":
+            return Ignore(1)
+        if not data.startswith(b"wr", at):
+            if data[at : at + 2] == b"w" and not final:
+                return None
+            start = _START.search(data, at + 1)
+            return Skip((start.start() if start else len(data)) - at)
+        stop = _STOP.search(data, at + 2, at + LONGEST_LINE)
+        if not stop and len(data) - at < LONGEST_LINE and not final:
+            return None
+        end = stop.start() if stop else min(len(data), at + LONGEST_LINE)
+        ending = data[end : end + 2]
+        if ending == b"\r" and not final:
+            return None
+        line_end = ending if ending == b"\r\n" else ending[:1] if ending[:1] in b"\r\n" else b""
+        if not stop and end - at == LONGEST_LINE:
+            return Skip(2, "a line that does not end")
+        return _judge(data[at:end], line_end, offset)
+
+
+def _judge(line: bytes, line_end: bytes, offset: int) -> Frame | Skip:
+    start = _TYPE.match(line)
+    if not start:
+        return Skip(2)
+    kind, length = start[0].decode(), len(line) + len(line_end)
+    whole = _LINE.fullmatch(line)
+    if not whole:
+        return Skip(length, "cut off, or without a checksum", kind)
+    received, expected = int(whole[2], 16), crc8(whole[1])
+    if received != expected:
+        return Skip(length, f"bad checksum: received 0x{received:02X}, expected 0x{expected:02X}", kind)
+    values = whole[1].decode().split(",")[1:]
+    try:
+        return Frame(offset, line + line_end, kind, _velocity(values) if kind == "wrz" else {"values": values})
+    except ValueError:
+        return Skip(length, "the fields are not those of a velocity report", kind)
+
+
+def _velocity(values: list[str]) -> dict[str, Any]:
+    x, y, z, lock, altitude, merit, covariance, time_us, sent_us, interval_ms, status = values[:11]
+    if lock not in ("y", "n") or covariance.count(";") != 8:
+        raise ValueError(values)
+    fields: dict[str, Any] = {"valid": lock == "y"}
+    if lock == "y":
+        fields |= {"velocity_m_s": [_number(x), _number(y), _number(z)], "altitude_m": _number(altitude)}
+    return fields | {
+        "figure_of_merit_m_s": _number(merit),
+        "covariance": [_number(value) for value in covariance.split(";")],
+        "time_s": _number(time_us) / 1e6,
+        "sent_s": _number(sent_us) / 1e6,
+        "interval_s": round(_number(interval_ms) / 1000, 9),
+        "status": int(status),
+    }
+
+
+def _number(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError(text)
+    return value
