@@ -121,6 +121,8 @@ class Gx1Decoder(Decoder):
         if reply is None:
             return self._match_no_header(data, at, offset, final)
         end = at + reply.length
+        if offset < self._due and self._spans_the_due_frame(data, at + self._due - offset, end):
+            return Skip(1)
         if end > len(data):
             if not final:
                 return None
@@ -154,6 +156,12 @@ class Gx1Decoder(Decoder):
         stop = min(len(data), at + self._due - offset) if offset < self._due else len(data)
         header = _NEXT_HEADER.search(data, at, stop)
         return Skip((header.start() if header else stop) - at)
+
+    def _spans_the_due_frame(self, data: bytes, due: int, end: int) -> bool:
+        """A long false header inside a broken frame must not hold up the good frame that has followed it."""
+        if due >= len(data) or data[due] not in self._familiar:
+            return False
+        return _LONG_FRAME <= REPLIES[data[due]].length <= end - due and bool(_good_frame_at(data, due))
 
     def _confirmed(self, reply: Reply, data: bytes, end: int, end_offset: int, final: bool) -> bool | None:
         """Whether a frame with a right checksum in an unexpected place is real; None if more bytes must tell."""

@@ -141,7 +141,7 @@ _TABLE = (
 COMMANDS = {reply.command: reply for reply in _TABLE}
 """Every command that the device knows."""
 REPLIES = {reply.command: reply for reply in _TABLE if reply.fields}
-"""Those with a framed reply. The other two answer with a bare word, which only the one who asked can tell from noise."""
+"""Those with a framed reply. The other two answer with a bare word, which only the asker can tell from noise."""
 HEADER_BYTES = bytes(REPLIES)
 
 UNKNOWN_COMMAND = "unknown-command"
