@@ -8,7 +8,7 @@ A frame's type is its first three characters. The fields of "wrz":
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hil.wire.framing import Decoder, Frame, Ignore, Skip
@@ -57,6 +57,21 @@ def encode_velocity(fields: Mapping[str, Any]) -> bytes:
         str(fields["status"]),
     ]
     return sealed(",".join(parts).encode())
+
+
+def shift_velocity(line: bytes, by_m_s: Sequence[float]) -> bytes | None:
+    """A sound line of the same length with another velocity. None unless it is a sound "wrz" line with lock."""
+    found = DvlDecoder().feed(line)
+    if len(found) != 1 or not isinstance(found[0], Frame) or not found[0].fields.get("valid"):
+        return None
+    parts = line.partition(b"*")[0].split(b",")
+    for axis, shift in enumerate(by_m_s, start=1):
+        value = float(parts[axis]) + shift
+        # A minus sign that comes or goes takes the place of a decimal.
+        decimals = 3 + len(parts[axis]) - len(b"%.3f" % value)
+        parts[axis] = b"%.*f" % (max(decimals, 0), value)
+    changed = sealed(b",".join(parts))
+    return changed if len(changed) == len(line) else None
 
 
 class DvlDecoder(Decoder):

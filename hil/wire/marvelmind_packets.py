@@ -94,7 +94,7 @@ def _reserved(count: int) -> Field:
 _ADDRESS, _FLAGS, _AGE = Field("address", "B"), Field("flags", "B"), Field("age_s", "H", _MS)
 _UPTIME, _UNIX_TIME = Field("time_s", "I", _MS), Field("time_s", "q", _MS)
 _XYZ_CM, _XYZ_MM = Field("position_m", "3h", _CM, NOT_VALID), Field("position_m", "3i", _MM, NOT_VALID)
-_SLOT = Layout(_ADDRESS, Field("distance_m", "I", _MM, NOT_VALID), _FLAGS)
+SLOT = Layout(_ADDRESS, Field("distance_m", "I", _MM, NOT_VALID), _FLAGS)
 
 
 def _position(time: Field, xyz: Field) -> Packet:
@@ -106,8 +106,8 @@ def _beacons(*record: Field) -> Packet:
 
 
 def _distances(time: Field) -> Packet:
-    slots = Field("distances", f"{SLOTS * _SLOT.size}s")
-    return Packet("distances", Layout(_ADDRESS, slots, time, _AGE, _reserved(1)), _SLOT)
+    slots = Field("distances", f"{SLOTS * SLOT.size}s")
+    return Packet("distances", Layout(_ADDRESS, slots, time, _AGE, _reserved(1)), SLOT)
 
 
 def _imu(time: Field) -> Packet:

@@ -1,0 +1,143 @@
+"""The Water Linked DVL A50: its velocity report and its identity commands."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from hil.clock.scheduler import to_ns
+from hil.devices.emulator import DeviceSettings, Emulator
+from hil.devices.readings import BottomTrackReading
+from hil.devices.site import Site
+from hil.errors import InputError
+from hil.files.schema import InputFile
+from hil.files.table import read_table
+from hil.nav.earth import Array
+from hil.nav.rotation import rotate_back
+from hil.wire.dvl import LONGEST_LINE, crc8, encode_velocity, sealed, shift_velocity
+
+_BLOCK = 512
+_ALTITUDE_M = 5.0
+_LOCK_FROM_M, _LOCK_TO_M = 0.05, 50.0
+_SIGMA_WITHOUT_LOCK = 2.7
+_SHIFT_M_S = (0.010, 0.012, 0.014)
+_LOG_COLUMNS = {"t": ["time"], "vx": [], "vy": [], "vz": [], "altitude": [], "valid": []}
+
+
+class DvlSettings(DeviceSettings):
+    rate_hz: float = Field(10.0, ge=2, le=15)
+    """How often it reports."""
+    age: float | None = Field(None, ge=0, le=0.5)
+    """Seconds from a ping to its report. Left out, 0.05 (0 for a log)."""
+    velocity_sigma: float = Field(0.01, ge=0, le=10)
+    """White noise on each axis, m/s. The report's covariance states it."""
+    scale_sigma: float = Field(0.005, ge=0, le=0.5)
+    """Standard deviation of the unit's scale error, as a ratio."""
+    bottom_down: float | None = None
+    """The down coordinate of a flat bottom, m; lock needs it 0.05 to 50 m below. Left out, it stays 5 m below."""
+    software: str = Field("2.5.2", pattern=r"^[0-9A-Za-v.-]{1,32}$")
+    """The software version that `wcw` reports."""
+    chip_id: int = Field(0x1A2B3C4D, ge=0, lt=2**63)
+    """The chip id that `wcw` reports."""
+    log: InputFile | None = None
+    """A table of real velocities (t, vx, vy, vz; optionally altitude and valid) to send in place of the model's."""
+    log_columns: dict[str, str] = Field(default_factory=dict)
+    """The log's own names for those columns, such as { vx = "surge" }."""
+
+
+class DvlEmulator(Emulator[DvlSettings]):
+    """Water Linked DVL A50: velocity over the ground in the device's own axes, and altitude."""
+
+    Settings = DvlSettings
+    role = "dvl"
+    reading = BottomTrackReading
+    header_bytes = b"w"
+
+    def __init__(self, settings: DvlSettings, site: Site) -> None:
+        super().__init__(settings, site)
+        self._log = _read_log(settings.log, settings.log_columns) if settings.log else None
+        self._age_s = settings.age if settings.age is not None else 0.0 if settings.log else 0.05
+        self._scale = 1 + settings.noise * site.random("scale").normal(0, settings.scale_sigma)
+        self._noise = site.random("velocity")
+        self._pace = 1.0
+        self._ping: Array | None = None
+
+    def power_on(self) -> None:
+        now_s = self.site.now_ns / 1e9
+        self._command = b""
+        self._last_t, self._last_clock_s = now_s, now_s
+        self._pings = self._modelled(now_s) if self._log is None else iter(self._log[self._log[:, 0] >= now_s])
+        self._await_ping()
+
+    def _modelled(self, after_s: float) -> Iterator[Array]:
+        """Rows of time, velocity and altitude, as in a log."""
+        settings, step_s = self.settings, 1 / self.settings.rate_hz / self._pace
+        for first in itertools.count(1, _BLOCK):
+            state = self.site.truth(after_s + np.arange(first, first + _BLOCK) * step_s)
+            velocity_b = rotate_back(state.mat_nb, state.velocity_n) * self._scale
+            velocity_b += settings.noise * self._noise.normal(0, settings.velocity_sigma, velocity_b.shape)
+            altitude_m = np.full(_BLOCK, _ALTITUDE_M)
+            if settings.bottom_down is not None:
+                altitude_m = settings.bottom_down - state.position_ned[:, 2]
+                velocity_b[(altitude_m < _LOCK_FROM_M) | (altitude_m > _LOCK_TO_M)] = np.nan
+            yield from np.column_stack([state.t, velocity_b, altitude_m])
+
+    def _await_ping(self) -> None:
+        self._ping = ping = next(self._pings, None)
+        if ping is not None:
+            self.site.call_at(to_ns(ping[0] + self._age_s), lambda: self._report(ping))
+
+    def _report(self, ping: Array) -> None:
+        reading = BottomTrackReading(float(ping[0]), np.nan_to_num(ping[1:4]), bool(np.isfinite(ping[1:4]).all()))
+        self.site.disturb(reading)
+        interval_s = (reading.t - self._last_t) * self._pace
+        self._last_t, self._last_clock_s = reading.t, self._last_clock_s + interval_s
+        time_s = self.site.start.timestamp() + self._last_clock_s
+        sigma = self.settings.velocity_sigma if reading.locked else _SIGMA_WITHOUT_LOCK
+        fields = {"valid": reading.locked, "figure_of_merit_m_s": sigma, "covariance": np.eye(3).ravel() * sigma**2}
+        fields |= {"time_s": time_s, "sent_s": time_s + self._age_s, "interval_s": interval_s, "status": 0}
+        if reading.locked:
+            fields |= {"velocity_m_s": reading.velocity_b, "altitude_m": ping[4]}
+        self.site.line.send(encode_velocity(fields), "wrz")
+        self._await_ping()
+
+    def receive(self, data: bytes) -> None:
+        *lines, rest = re.split(rb"[\r\n]", self._command + data)
+        self._command = rest[:LONGEST_LINE]
+        for line in filter(None, lines):
+            reply = self._answer(line[:LONGEST_LINE])
+            self.site.line.send(sealed(reply), reply[:3].decode())
+
+    def _answer(self, line: bytes) -> bytes:
+        command, star, checksum = line.partition(b"*")
+        if star and command.startswith(b"wc") and checksum.lower() != b"%02x" % crc8(command):
+            return b"wr!"
+        product = f"wrw,dvl-a50,{self.settings.software},0x{self.settings.chip_id:x}"
+        return {b"wcv": b"wrv,2.5.0", b"wcw": product.encode()}.get(command, b"wr?")
+
+    def checksum_span(self, frame: bytes) -> slice | None:
+        star = frame.rfind(b"*")
+        return slice(star + 1, star + 3) if star >= 0 else None
+
+    def shifted(self, frame: bytes, amount: float) -> bytes | None:
+        return shift_velocity(frame, [amount * step for step in _SHIFT_M_S])
+
+    def set_clock_error(self, ratio: float) -> None:
+        self._pace = 1 + ratio
+        if self._log is None and self._ping is not None:
+            self._pings = self._modelled(self._ping[0])
+
+
+def _read_log(path: Path, mapping: dict[str, str]) -> Array:
+    """Rows of time, velocity and altitude, in time order. The velocity is NaN where there was no lock."""
+    table = read_table(path, _LOG_COLUMNS, required=["t", "vx", "vy", "vz"], mapping=mapping)
+    t = table["t"]
+    if not len(t) or not np.isfinite(t).all() or not 0 <= t.max() < 1e8:
+        raise InputError(f"{path}: needs rows, each with a time t in seconds from the scenario's start")
+    altitude_m = np.nan_to_num(table.get("altitude", t * np.nan), nan=_ALTITUDE_M)
+    rows = np.column_stack([t, table["vx"], table["vy"], table["vz"], altitude_m])
+    rows[(table.get("valid", np.ones(len(t))) == 0) | (altitude_m < 0), 1:4] = np.nan
+    return rows[np.argsort(t, kind="stable")]
