@@ -56,6 +56,7 @@ class Line:
         self._scheduler = scheduler
         self._delivered_ns = 0
         self._inbound_free_ns = 0
+        self._unplugged = 0
 
     def send(self, frame: bytes, type: str) -> None:
         """Queue one whole frame behind those that are still leaving. `type` is the name that its decoder gives it."""
@@ -80,6 +81,17 @@ class Line:
         start_ns = max(self._scheduler.now_ns, self._inbound_free_ns)
         self._inbound_free_ns = start_ns + line_time_ns(len(data), self.baud)
         self._scheduler.call_at(self._inbound_free_ns, self._arrive, data)
+
+    def unplug(self) -> None:
+        """Faults may overlap, so the port stays away until each has called `plug_in`."""
+        self._unplugged += 1
+        if self._unplugged == 1:
+            self.on_plug(False)
+
+    def plug_in(self) -> None:
+        self._unplugged -= 1
+        if self._unplugged == 0:
+            self.on_plug(True)
 
     def _arrive(self, data: bytes) -> None:
         for fault in self.inbound_faults:

@@ -1,0 +1,23 @@
+"""Finding emulators by model name. Ours come through the same entry point as a user's."""
+
+from typing import Any
+
+from hil.devices.emulator import DeviceSettings, Emulator
+from hil.files import kinds
+
+ENTRY_POINT = "navhil.emulators"
+
+
+def model_names() -> list[str]:
+    return sorted(kinds.installed(ENTRY_POINT))
+
+
+def emulator_class(model: str) -> type[Emulator[Any]]:
+    return kinds.load(kinds.installed(ENTRY_POINT)[model], Emulator)
+
+
+def settings_from_table(given: Any, context: Any = None) -> DeviceSettings:
+    if isinstance(given, DeviceSettings):
+        return given
+    model = kinds.chosen_word(given, "model", "model", model_names())
+    return emulator_class(model).Settings.model_validate(given, context=context)

@@ -1,0 +1,120 @@
+"""Faults of a satellite receiver. Its sentences stay sound, and most of them still claim a valid fix."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from hil.devices.readings import GnssReading
+from hil.faults.fault import Injection, SensorFault
+from hil.files.schema import Positive, Vector
+
+_WEEK_ROLLOVER_S = 1024 * 7 * 86400
+_SATELLITES_FOR_A_FIX = 3
+
+
+class GnssFault(SensorFault):
+    acts_on = (GnssReading,)
+
+
+class FewSatellites(GnssFault):
+    """Only a few satellites are tracked, so the error and the DOP grow. Three give a 2D fix."""
+
+    kind = "few-satellites"
+
+    satellites: Annotated[int, Field(ge=0, le=12)] = 4
+    """How many are left."""
+
+    @property
+    def is_dropout(self) -> bool:
+        return self.satellites < _SATELLITES_FOR_A_FIX and self.probability == 1
+
+    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+        if reading.max_satellites is None or reading.max_satellites > self.satellites:
+            reading.max_satellites = self.satellites
+
+
+class Jump(GnssFault):
+    """The position is off by a fixed step."""
+
+    kind = "jump"
+
+    offset: Vector = (50.0, 0.0, 0.0)
+    """North, east and down, m."""
+
+    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+        reading.position_ned = reading.position_ned + self.offset
+
+
+class Multipath(GnssFault):
+    """Reflected signals make the position wander, with no sign of it in the DOP."""
+
+    kind = "multipath"
+
+    sigma: Positive = 10.0
+    """Of the added error on each axis, m."""
+    correlation_time: Positive = 5.0
+    """Of the added error, s."""
+
+    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+        last_t, error_ned = injection.memory.get("last", (-math.inf, np.zeros(3)))
+        kept = math.exp((last_t - reading.t) / self.correlation_time)
+        error_ned = kept * error_ned + injection.random.normal(0, self.sigma * math.sqrt(1 - kept**2), 3)
+        injection.memory["last"] = reading.t, error_ned
+        reading.position_ned = reading.position_ned + error_ned
+
+
+class Spoof(GnssFault):
+    """The position is led away slowly, and the velocity agrees with it."""
+
+    kind = "spoof"
+
+    velocity: Vector = (0.2, 0.0, 0.0)
+    """Of the false drift: north, east and down, m/s."""
+
+    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+        reading.position_ned = reading.position_ned + np.multiply(self.velocity, reading.t - self.at)
+        reading.velocity_n = reading.velocity_n + self.velocity
+
+
+class Frozen(GnssFault):
+    """The receiver repeats its last position, speed and course under new time stamps."""
+
+    kind = "frozen"
+
+    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+        reading.frozen = True
+
+
+class VelocityError(GnssFault):
+    """Speed and course are off, and the position is right."""
+
+    kind = "velocity-error"
+
+    velocity: Vector = (2.0, 0.0, 0.0)
+    """North, east and down, m/s."""
+
+    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+        reading.velocity_n = reading.velocity_n + self.velocity
+
+
+class TimeJump(GnssFault):
+    """The stated time is off, as when a receiver has the leap seconds wrong."""
+
+    kind = "time-jump"
+
+    seconds: Annotated[float, Field(ge=-1e9, le=1e9)] = 18.0
+    """Added to the time; negative sets it back."""
+
+    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+        reading.time_offset_s += self.seconds
+
+
+class WeekRollover(GnssFault):
+    """The date falls back by 1024 weeks. Time of day and position stay right."""
+
+    kind = "week-rollover"
+
+    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+        reading.time_offset_s -= _WEEK_ROLLOVER_S

@@ -1,0 +1,86 @@
+"""Faults of acoustic devices: beacons and the Doppler log."""
+
+import numpy as np
+
+from hil.devices.readings import BottomTrackReading, RangeReading
+from hil.faults.fault import Injection, SensorFault
+from hil.files.schema import Positive, Vector
+
+
+class BeaconFault(SensorFault):
+    """A fault in the distance to one beacon."""
+
+    acts_on = (RangeReading,)
+
+    beacon: int | None = None
+    """Its address; the lowest if left out."""
+
+    def heard(self, reading: RangeReading) -> int | None:
+        address = min(reading.beacons_ned) if self.beacon is None else self.beacon
+        return address if address in reading.distances_m else None
+
+
+class Occlusion(BeaconFault):
+    """Something stands between the vehicle and a beacon, so its distance is missing."""
+
+    kind = "occlusion"
+
+    def disturb(self, reading: RangeReading, injection: Injection) -> bool:
+        if (address := self.heard(reading)) is not None:
+            del reading.distances_m[address]
+        return address is not None
+
+
+class Echo(BeaconFault):
+    """An echo is heard in place of the direct sound: the distance is too long, and not marked as such."""
+
+    kind = "echo"
+
+    extra: Positive = 3.0
+    """The longest detour, m. Each is drawn between a tenth of this and all of it."""
+
+    def disturb(self, reading: RangeReading, injection: Injection) -> bool:
+        if (address := self.heard(reading)) is not None:
+            reading.distances_m[address] += self.extra * injection.random.uniform(0.1, 1.0)
+        return address is not None
+
+
+class MovedBeacon(BeaconFault):
+    """A beacon has been moved, and the map still shows it where it was."""
+
+    kind = "moved-beacon"
+
+    offset: Vector = (1.0, 0.0, 0.0)
+    """North, east and down, m."""
+
+    def disturb(self, reading: RangeReading, injection: Injection) -> bool:
+        if (address := self.heard(reading)) is not None:
+            to_beacon = np.subtract(reading.beacons_ned[address], reading.position_ned)
+            reading.distances_m[address] += float(np.linalg.norm(to_beacon + self.offset) - np.linalg.norm(to_beacon))
+        return address is not None
+
+
+class SoundSpeed(SensorFault):
+    """The speed of sound is not what the system assumes, so every distance is scaled."""
+
+    kind = "sound-speed"
+    acts_on = (RangeReading,)
+
+    factor: Positive = 1.02
+    """What distances are multiplied by. Air 12 K colder than assumed gives 1.02."""
+
+    def disturb(self, reading: RangeReading, injection: Injection) -> bool:
+        for address in reading.distances_m:
+            reading.distances_m[address] *= self.factor
+        return bool(reading.distances_m)
+
+
+class LostLock(SensorFault):
+    """The Doppler log loses the bottom, and says so."""
+
+    kind = "lost-lock"
+    acts_on = (BottomTrackReading,)
+    takes_data_away = True
+
+    def disturb(self, reading: BottomTrackReading, injection: Injection) -> None:
+        reading.locked = False
