@@ -37,7 +37,8 @@ class Packets:
         self._settings = settings
         self._addresses = sorted(settings.beacons)
         version, unix = settings.version, wire.UNIX if settings.sends_unix_time else 0
-        self._position_code = wire.POSITION_MM | unix if settings.sends_mm else wire.POSITION_CM
+        in_mm = wire.POSITION_UNIX if unix else wire.POSITION_MM
+        self._position_code = in_mm if settings.sends_mm else wire.POSITION_CM
         self._distances_code = wire.DISTANCES | unix
         self._pack_position = wire.PACKETS[self._position_code].layout.struct.pack
         self._pack_distances = wire.PACKETS[self._distances_code].layout.struct.pack

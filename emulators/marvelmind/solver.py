@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.nav.earth import Array
 
-_REFINEMENTS = 4
+_REFINEMENTS = 6
 _FLAT = 0.25  # beacons thinner than this share of their width count as lying in a plane
 _IN_LINE_M = 1e-3
 _ON_THE_PLANE_M = 0.05
