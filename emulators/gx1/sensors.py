@@ -1,0 +1,106 @@
+"""One sample of the nine sensors for each cycle, out of blocks that are computed ahead."""
+
+import logging
+import math
+
+import numpy as np
+
+from emulators.gx1.clock import TickClock
+from emulators.gx1.log import SensorLog
+from emulators.gx1.model import Block, SensorModel, bias_per_kelvin, per_axis
+from emulators.gx1.settings import Gx1Settings
+from hil.devices.readings import InertialReading
+from hil.devices.site import Site
+from hil.nav.earth import Array
+
+Sample = list[float]
+"""The field (gauss), the specific force (m/s^2) and the rate (rad/s), x y z each, in the sensors' own axes."""
+
+_BLOCK = 2048
+_FINEST_GRID_S = 0.0005  # ticks can be as short as 0.1 us; below this the nearest sample will do
+_TRIADS = (("magnetometers", "mag_range_gauss"), ("accelerometers", "accel_range"), ("gyros", "gyro_range_deg"))
+
+
+class Sensors:
+    def __init__(self, settings: Gx1Settings, site: Site, clock: TickClock) -> None:
+        self.temperature_c = settings.temperature_c
+        self._settings, self._site, self._clock = settings, site, clock
+        self._source = SensorLog(settings.log, settings, site) if settings.log else SensorModel(settings, site)
+        self._range = per_axis(settings.mag_range_gauss, settings.accel_range, math.radians(settings.gyro_range_deg))
+        self._bias_per_kelvin = bias_per_kelvin(settings)
+        self._shift = np.zeros(9)
+        self._warned = False
+        self._block: Block
+        self._first_tick = self._end_tick = 0
+        self._stride = 1
+        self._on_finest_grid = False
+        self._samples: dict[int, tuple[Array, list[Sample]]] = {}
+        """The block before and after saturation, for each length of cycle that has occurred in it."""
+
+    def power_on(self) -> None:
+        self._source.power_on()
+        self.self_test(0)
+        self.look_again()
+
+    def look_again(self) -> None:
+        """The ticks no longer fall on the times that were computed ahead."""
+        self._end_tick = 0
+        self._samples.clear()
+
+    def self_test(self, flags: int) -> None:
+        gyro, accel, mag = self._settings.assume.self_test
+        gyros_down, inertial_up, magnet, reverse = (flags >> bit & 1 for bit in range(4))
+        mag *= -magnet if reverse else magnet
+        self._shift = per_axis(mag, accel * inertial_up, gyro * (inertial_up - gyros_down))
+        self._samples.clear()
+
+    def sample(self, tick: int, cycle_ticks: int) -> Sample:
+        """The sample at a tick, cycle_ticks after the one before. The caller must not change it."""
+        index, off_grid = divmod(tick - self._first_tick, self._stride)
+        if tick >= self._end_tick or (off_grid and not self._on_finest_grid):
+            self._next_block(tick, cycle_ticks)
+            index = 0
+        unsaturated, samples = self._samples.get(cycle_ticks) or self._read(cycle_ticks)
+        if self._site.disturbances:
+            return self._disturbed(self._clock.time_s(tick), unsaturated[index])
+        return samples[index]
+
+    def _next_block(self, tick: int, cycle_ticks: int) -> None:
+        # A host that mixes short and long cycles will go on doing so: choose a grid that holds them all.
+        finest = math.ceil(_FINEST_GRID_S / self._clock.tick_s)
+        self._stride = max(math.gcd(cycle_ticks, *self._samples), finest)
+        self._on_finest_grid = self._stride == finest
+        self._first_tick, self._end_tick = tick, tick + _BLOCK * self._stride
+        t = self._clock.time_s(np.arange(tick, self._end_tick, self._stride))
+        self._block = self._source.block(t)
+        self._samples.clear()
+        if not self._warned:
+            self._warn_of_saturation(t)
+
+    def _read(self, cycle_ticks: int) -> tuple[Array, list[Sample]]:
+        values = self._block.read(cycle_ticks * self._clock.tick_s) + self._shift
+        self._samples[cycle_ticks] = values, values.clip(-self._range, self._range).tolist()
+        return self._samples[cycle_ticks]
+
+    def _disturbed(self, t: float, row: Array) -> Sample:
+        own = row.copy()
+        reading = InertialReading(t, own[3:6], own[6:], own[:3], self._settings.temperature_c)
+        self._site.disturb(reading)
+        self.temperature_c = reading.temperature_c
+        values = np.concatenate((reading.magnetic_b_gauss, reading.specific_force_b, reading.angular_rate_b))
+        if warmer_k := reading.temperature_c - self._settings.temperature_c:
+            values = values + self._bias_per_kelvin * warmer_k
+        return np.minimum(np.maximum(values, -self._range), self._range).tolist()
+
+    def _warn_of_saturation(self, t: Array) -> None:
+        beyond = np.abs(self._block.motion) > self._range
+        if not beyond.any():
+            return
+        row, column = np.argwhere(beyond)[0]
+        if t[row] <= self._site.duration_s:
+            self._warned = True
+            sensors, key = _TRIADS[column // 3]
+            logging.getLogger("navhil").warning(
+                "%s: the motion first saturates the %s at t=%.2f s (%s = %g)",
+                *(self._site.name, sensors, t[row], key, getattr(self._settings, key)),
+            )

@@ -1,0 +1,156 @@
+"""The keys of a 3DM-GX1 in a scenario."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from hil.devices.emulator import Baud, DeviceSettings
+from hil.errors import unknown
+from hil.files.schema import InputFile, KeyProblem, NonNegative, Positive, Table, Vector
+from hil.wire.gx1_table import REPLIES, Address
+
+STREAMABLE = frozenset(command for command, reply in REPLIES.items() if not reply.arguments) - {0x06, 0x41}
+"""Commands that take no arguments and change nothing."""
+LOG_COLUMNS = ("t", "gx", "gy", "gz", "ax", "ay", "az", "mx", "my", "mz")
+
+Word = Annotated[int, Field(ge=0, le=65535)]
+_GainScale = Annotated[int, Field(ge=1, le=32767)]
+_Work = Annotated[float, Field(ge=0.001, le=1)]
+_Pause = Annotated[float, Field(ge=0, le=60)]
+_Lag = Annotated[float, Field(ge=0.1)]
+_Error = Annotated[float, Field(ge=0, le=1e6)]
+
+_OWN_KEYS: dict[int, str] = {
+    Address.BAUD_CODE: "baud",
+    Address.CONTINUOUS: "continuous",
+    Address.SERIAL_NUMBER: "serial_number",
+    Address.ACCEL_GAIN_SCALE: "gain_scales",
+    Address.GYRO_GAIN_SCALE: "gain_scales",
+    Address.MAG_GAIN_SCALE: "gain_scales",
+}
+
+
+class Assumptions(Table):
+    """What the maker's manual leaves open, and only a real unit could settle."""
+
+    work: _Work = 0.009
+    """The computing time of a cycle, s. A cycle lasts the whole number of ticks that covers its work and its bytes."""
+    orientation_work: _Work = 0.014
+    """The same in a cycle that sends 0x04, 0x0A or 0x0D."""
+    unfiltered_work: _Work = 0.0025
+    """The same with the filter off, in a cycle that sends nothing, 0x01 or 0x03."""
+    boot_time: _Pause = 0.0
+    """How long it is deaf and silent after power-on, s."""
+    capture_time: _Pause = 2.0
+    """How long a gyro bias capture takes, s."""
+    tare_time: _Pause = 3.0
+    """How long a tare takes, s."""
+    write_time: _Pause = 0.0
+    """How long an EEPROM write takes beyond its cycle, s."""
+    first_tick: Word = 0
+    """The tick count at power-on."""
+    answer_null: bool = False
+    """true answers the byte 0x00 as an unknown command; false ignores it."""
+    answer_bad_guard: bool = False
+    """true answers a request with a wrong guard byte as an unknown command; false ignores it."""
+    request_timeout: Positive | None = None
+    """Forget half a request after this long without a byte, s. Left out, it waits for ever."""
+    baud_at_once: bool = False
+    """true applies a baud code right after the reply to its write; false waits for a power cycle."""
+    keep_tare: bool = True
+    """A tare outlasts a power cycle."""
+    tare_vectors: bool = True
+    """A tare turns the vectors as well as the orientation."""
+    positive_q0: bool = True
+    """Quaternions have q0 >= 0; false lets the stabilised one run on without a jump."""
+    self_test: Vector = (0.9, 2.943, 0.2)
+    """How far a self-test shifts the gyros (rad/s), accelerometers (m/s^2) and magnetometers (gauss)."""
+    filter_time: _Lag = 2.0
+    """The time constant with which stabilised outputs follow gravity and the field at a gain of 500, s."""
+    bias_time: _Lag = 20.0
+    """The time constant with which the device learns its gyro bias at the factory gains, s."""
+
+
+class Gx1Settings(DeviceSettings):
+    baud: Baud = 38400
+    """The line's speed at power-on. A real unit has 19200, 38400 and 115200."""
+    continuous: Annotated[int, Field(ge=0, le=255)] = 0
+    """The command whose record streams from power-on, such as 0x31; 0 is polled."""
+    gain_scales: tuple[_GainScale, _GainScale, _GainScale] = (7000, 8500, 2000)
+    """Of accelerometers, gyros and magnetometers. Many units have [8500, 10000, 2000]."""
+    serial_number: Word = 2104
+    """The answer to 0xF1."""
+    firmware: Word = 3101
+    """The answer to 0xF0."""
+    eeprom: dict[Word, Annotated[int, Field(ge=-32768, le=65535)]] = Field(default_factory=dict)
+    """Other stored words by address: { 238 = 4, 240 = 10, 242 = 250, 246 = 10 } gives 100 Hz."""
+
+    gyro_noise_deg: _Error = 0.049
+    """White noise, deg/s/sqrt(Hz)."""
+    gyro_bias_deg: _Error | Vector = 0.7
+    """Turn-on bias, deg/s: the sigma of a draw at each power-on, or [x, y, z] for exactly that."""
+    gyro_drift_deg: _Error = 0.02
+    """The sigma of the in-run bias, deg/s."""
+    gyro_thermal_deg: float = 0.005
+    """Bias of each axis for a kelvin above 25 C, deg/s. Assumed."""
+    gyro_range_deg: Positive = 300.0
+    """Where it saturates, deg/s."""
+    accel_noise: _Error = 0.0031
+    """White noise, m/s^2/sqrt(Hz)."""
+    accel_bias: _Error | Vector = 0.098
+    """Turn-on bias, m/s^2: a sigma, or [x, y, z]."""
+    accel_drift: _Error = 0.002
+    """The sigma of the in-run bias, m/s^2."""
+    accel_thermal: float = 0.002
+    """Bias of each axis for a kelvin above 25 C, m/s^2. Assumed."""
+    accel_range: Positive = 49.05
+    """Where it saturates, m/s^2."""
+    mag_noise_gauss: _Error = 0.00025
+    """White noise, gauss/sqrt(Hz)."""
+    mag_bias_gauss: _Error | Vector = 0.001
+    """Hard iron, which is the same at every power-on: a sigma, or [x, y, z]. Assumed."""
+    mag_range_gauss: Positive = 1.2
+    """Where it saturates."""
+    drift_time: Annotated[float, Field(ge=1)] = 300.0
+    """The correlation time of the in-run biases, s."""
+    scale_error: Annotated[float, Field(ge=0, le=1)] = 0.002
+    """The sigma of each axis's scale error, as a ratio. Assumed."""
+    misalignment_deg: Annotated[float, Field(ge=0, le=45)] = 0.05
+    """The sigma of the angle by which each axis leans towards each other one. Assumed."""
+    temperature_c: Annotated[float, Field(ge=-50, le=150)] = 25.0
+    """The unit's temperature."""
+    vibration: NonNegative = 0.0
+    """RMS of a vibration on each accelerometer, m/s^2. It does not move the vehicle."""
+    vibration_deg: NonNegative = 0.0
+    """RMS of the same vibration on each gyro, deg/s."""
+    vibration_hz: Positive = 30.0
+    """Its frequency. Above half the cycle rate it aliases."""
+
+    log: InputFile | None = None
+    """A CSV file to replay in place of the model: t, gx gy gz (rad/s), ax ay az (m/s^2), optionally mx my mz (uT)."""
+    mag_log: InputFile | None = None
+    """A second file with t and mx my mz, if `log` has no field."""
+    log_columns: dict[str, str] = Field(default_factory=dict)
+    """The logs' own names for those columns, such as { gx = "gyro_x" }."""
+    log_start: float = 0.0
+    """The logs' time at the start of the scenario, s."""
+
+    assume: Assumptions = Field(default_factory=Assumptions)
+    """Behaviour that the manual leaves open."""
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.continuous and self.continuous not in STREAMABLE:
+            choices = ", ".join(f"0x{command:02X}" for command in sorted(STREAMABLE))
+            cause = f"0x{self.continuous:02X} ({self.continuous}) is no record that can stream; choose from {choices}"
+            raise KeyProblem("continuous", cause=cause)
+        for address in self.eeprom:
+            if address in _OWN_KEYS:
+                raise KeyProblem("eeprom", str(address), cause=f'set this word with the key "{_OWN_KEYS[address]}"')
+        for name in self.log_columns:
+            if name not in LOG_COLUMNS:
+                raise KeyProblem("log_columns", name, cause=unknown("column", name, LOG_COLUMNS))
+        for key in ("mag_log", "log_columns", "log_start"):
+            if getattr(self, key) and not self.log:
+                raise KeyProblem(key, cause='needs "log" as well')
+        return self
