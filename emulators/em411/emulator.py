@@ -1,0 +1,77 @@
+"""The receiver as the rig sees it."""
+
+from emulators.em411 import shift
+from emulators.em411.commands import BinaryCommands, NmeaCommands, Restart
+from emulators.em411.epochs import Epochs
+from emulators.em411.firmware import Firmware
+from emulators.em411.memory import MESSAGES, Memory
+from emulators.em411.settings import Em411Settings
+from hil.clock.scheduler import to_ns
+from hil.devices.emulator import Emulator
+from hil.devices.readings import GnssReading
+from hil.devices.site import Site
+from hil.wire.nmea import syntax as nmea
+from hil.wire.sirf import syntax as sirf
+
+
+class Em411Emulator(Emulator[Em411Settings]):
+    """GlobalSat EM-411 GPS receiver (SiRFstarIII): one fix a second as NMEA at 4800 baud, or as SiRF binary."""
+
+    Settings = Em411Settings
+    role = "gps"
+    reading = GnssReading
+    header_bytes = b"$" + sirf.START[:1]
+
+    def __init__(self, settings: Em411Settings, site: Site) -> None:
+        super().__init__(settings, site)
+        self._epochs = Epochs(settings, site)
+        self._random = site.random("starts")
+        self._memory = Memory(
+            settings.baud,
+            settings.protocol,
+            settings.sentences | dict.fromkeys(MESSAGES, 1),
+            static_navigation=settings.static_navigation,
+            readiness=settings.start,
+        )
+        self._firmware: Firmware | None = None
+        self._commands: NmeaCommands | BinaryCommands | None = None
+
+    def power_on(self) -> None:
+        if self._firmware:
+            self._stop("hot" if self.settings.backup else "factory")
+        self._start()
+
+    def receive(self, data: bytes) -> None:
+        if self._commands and (restart := self._commands.feed(data)):
+            self._stop(restart)
+            silent_ns = max(self.site.now_ns, self.site.line.free_ns)
+            self.site.call_at(silent_ns + to_ns(self.settings.restart_pause), self._start)
+
+    def checksum_span(self, frame: bytes) -> slice | None:
+        if frame.startswith(sirf.START) and frame.endswith(sirf.END):
+            span = sirf.CHECKSUM_SPAN
+        elif frame[-5:-4] == b"*":
+            span = nmea.CHECKSUM_SPAN
+        else:
+            return None
+        return slice(*span.indices(len(frame))[:2])
+
+    def shifted(self, frame: bytes, amount: float) -> bytes | None:
+        return shift.shifted(frame, amount)
+
+    def _start(self) -> None:
+        self.site.line.baud = self._memory.baud
+        self._firmware = Firmware(self._epochs, self._memory, self._random)
+        if self._memory.protocol == "nmea":
+            self._commands = NmeaCommands(self._firmware, self.settings.strict_commands)
+        else:
+            self._commands = BinaryCommands(self._firmware)
+
+    def _stop(self, restart: Restart) -> None:
+        if self._firmware:
+            self._firmware.stop()
+        self._commands = None
+        if restart == "factory":
+            self._memory = Memory()
+        else:
+            self._memory.forget(restart)
