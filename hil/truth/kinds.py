@@ -11,6 +11,7 @@ from hil.nav.earth import TangentPlane, radii_m
 from hil.truth.course import along_course
 from hil.truth.curves import Curve, sines, steady, total
 from hil.truth.legs import path_through
+from hil.truth.recorded import Recorded
 from hil.truth.settings import Metres, Periods, Position, Survey, TrajectorySettings
 
 __all__ = ["TRAJECTORY_KINDS", "Survey", "TrajectorySettings"]
@@ -115,4 +116,5 @@ TRAJECTORY_KINDS: dict[str, type[TrajectorySettings]] = {
     "waypoints": Waypoints,
     "circle": Circle,
     "sinusoid": Sinusoid,
+    "file": Recorded,
 }

@@ -85,8 +85,8 @@ class TrajectorySettings(Table):
     """A fixed pitch. Left out, the vehicle is level or follows the slope."""
     roll_deg: float = 0.0
     """A fixed roll."""
-    follow_slope: bool = False
-    """Pitch with the climb, up to 20 degrees, as a car does."""
+    follow_slope: bool | None = None
+    """Pitch with the climb, up to 20 degrees, as a car does. Left out, only a geodetic file does."""
     sway: Sway | None = None
     """Sines added to roll, pitch and yaw."""
     waves: Waves | None = None
@@ -112,12 +112,15 @@ class TrajectorySettings(Table):
         """Roll, pitch and yaw of a vehicle that points along the path."""
         return steady([0.0, 0.0, 0.0])
 
+    def _follows_slope(self) -> bool:
+        return bool(self.follow_slope)
+
     def _rocking(self) -> list[Curve]:
         return [part.rocking() for part in (self.sway, self.waves) if part]
 
     def _attitude(self, path: Curve, plane: TangentPlane, duration_s: float) -> Attitude:
         angles = [steady(np.radians([self.roll_deg, self.pitch_deg or 0.0, self.yaw_deg or 0.0])), *self._rocking()]
-        followed = np.array([[False], [self.follow_slope and self.pitch_deg is None], [self.yaw_deg is None]])
+        followed = np.array([[False], [self._follows_slope() and self.pitch_deg is None], [self.yaw_deg is None]])
         if followed.any():
             course = self._course(path, plane, duration_s)
 

@@ -1,0 +1,42 @@
+"""Telling a file's format by what it holds."""
+
+import re
+from importlib import import_module
+
+from hil.truth.formats.track import Source, Track
+
+# Each reader is loaded when a file needs it, since some bring heavy libraries.
+_READERS = {
+    "gpx": "gpx.read_gpx",
+    "kml": "kml.read_kml",
+    "nmea": "nmea.read_nmea",
+    "motive": "mocap.read_motive",
+    "vicon": "mocap.read_vicon",
+    "tum": "poses.read_tum",
+    "euroc": "poses.read_csv",
+    "csv": "poses.read_csv",
+}
+_SIGNS = {
+    "gpx": r"<gpx\b",
+    "kml": r"<kml\b",
+    "nmea": r"\$[A-Z]{2}(GGA|RMC|GLL),",
+    "motive": r'^"?format.?version\b',
+    "vicon": r'^"?frame[",; \t]+sub.?frame',
+}
+_HEAD_CHARACTERS = 100_000
+
+
+def read_track(source: Source, format: str | None) -> Track:
+    head = source.text[:_HEAD_CHARACTERS]
+    if not source.text.strip():
+        raise source.problem("the file is empty")
+    if head.startswith("PK\x03\x04"):
+        raise source.problem("this is a zip archive; unpack the KML from a KMZ, or save a spreadsheet as CSV")
+    signed = (name for name, sign in _SIGNS.items() if re.search(sign, head, re.IGNORECASE | re.MULTILINE))
+    format = format or next(signed, "csv")
+    if format != "nmea" and "\0" in source.text:
+        raise source.problem("this is not a text file")
+    if format == "csv" and head.lstrip().startswith(("<", "{")):
+        raise source.problem(f"not one of the formats {', '.join(_READERS)}")
+    module, reader = _READERS[format].split(".")
+    return getattr(import_module(f"hil.truth.formats.{module}"), reader)(source)

@@ -1,0 +1,120 @@
+"""Tables with one pose a row: CSV with recognised or mapped columns, TUM and EuRoC."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from hil.files.cells import is_number
+from hil.files.rows import SPACES, Sheet
+from hil.files.table import Columns, find_columns, no_header
+from hil.files.text import split_lines
+from hil.nav.earth import Array
+from hil.truth.formats.track import Source, Track
+
+COLUMNS = {
+    "t": ["time", "timestamp", "stamp", "datetime", "utc", "time utc", "utc time", "gps time", "seconds", "elapsed"],
+    "lat": ["latitude"],
+    "lon": ["longitude", "long", "lng"],
+    "height": ["ellipsoidal height", "alt", "altitude", "elevation", "ele"],
+    "north": ["northing", "pn"],
+    "east": ["easting", "pe"],
+    "down": ["pd", "depth"],
+    "up": [],
+    **{axis: [f"{word} {axis}" for word in ("p", "t", "pos", "position", "p_RS_R")] for axis in "xyz"},
+    **{f"q{part}": [f"{word} {part}" for word in ("quat", "orientation", "q_RS")] for part in "wxyz"},
+    "roll": [],
+    "pitch": [],
+    "yaw": [],
+}
+_QUATERNION = ("qw", "qx", "qy", "qz")
+_POSITIONS = (("lat", "lon"), ("north", "east"), ("x", "y"))
+_TUM_HEADER = ["t", "x", "y", "z", "qx", "qy", "qz", "qw"]
+# As seconds, such stamps would be thousands of years away: they are Unix time in a smaller unit.
+_UNIX_STAMPS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"))
+
+
+def read_csv(source: Source) -> Track:
+    """TUM and EuRoC files are told by their headers, or TUM by its eight numbers with spaces between."""
+    table = find_columns(source.path, source.text, COLUMNS, source.columns)
+    if table is None or not any(first in table for first, _ in _POSITIONS):
+        if _has_tum_rows(source):
+            return read_tum(source)
+        if table is None:
+            raise no_header(source.path, ["t", "lat", "lon (or north, east; or x, y)"])
+    x_header = table.sheet.header[table.indices["x"]].lower() if "x" in table else ""
+    if x_header == "tx" and "qw" in table:
+        return _track(source, table, "TUM")
+    return _track(source, table, "EuRoC" if x_header.startswith("p_rs_r") else "CSV")
+
+
+def read_tum(source: Source) -> Track:
+    sheet = Sheet(source.path, split_lines(source.path, source.text), SPACES, 0, _TUM_HEADER)
+    return _track(source, Columns(sheet, {name: i for i, name in enumerate(_TUM_HEADER)}, {}), "TUM")
+
+
+def _has_tum_rows(source: Source) -> bool:
+    rows = (line.split() for line in source.text.split("\n", 200)[:200] if not line.startswith("#"))
+    first = next(filter(None, rows), [])
+    return len(first) == len(_TUM_HEADER) and all(map(is_number, first))
+
+
+def _track(source: Source, table: Columns, format: str) -> Track:
+    first, second = _position_names(source, table)
+    t, time_unit = _times(source, table)
+    lengths = [name for name in (first, second) if first != "lat"]
+    vertical = next((name for name in _verticals(first) if name in table), None)
+    unit = source.unit or "m"
+    points = np.full((3, len(t)), np.nan)
+    points[:2] = [table.numbers(name, "m", unit) if lengths else table.numbers(name, "deg") for name in (first, second)]
+    if vertical:
+        upwards, wanted_upwards = vertical != "down", first != "north"
+        points[2] = table.numbers(vertical, "m", unit) * (1 if upwards == wanted_upwards else -1)
+        lengths.append(vertical)
+    track = Track(format, t, points, geodetic=first == "lat", lines=table.lines)
+    track.units = [*sorted({f"lengths in {table.units[name] or unit}" for name in lengths}), *time_unit]
+    if first == "x":
+        track.axes, track.body_axes = "enu", "rdf" if format == "TUM" else "flu"
+    _add_attitude(table, track)
+    return track
+
+
+def _position_names(source: Source, table: Columns) -> tuple[str, str]:
+    mapped = [names for names in _POSITIONS if names[0] in source.columns]
+    for first, second in mapped or _POSITIONS:
+        if first in table and second in table:
+            return first, second
+    raise source.problem(
+        f"line {table.sheet.header_line}: no position among the columns {', '.join(table.sheet.header[:20])}; "
+        'name it like columns = { lat = "...", lon = "..." }, or with north and east, or with x and y'
+    )
+
+
+def _verticals(first: str) -> tuple[str, ...]:
+    return {"lat": ("height", "up", "down", "z"), "north": ("down", "up", "height", "z")}.get(
+        first, ("z", "height", "up", "down")
+    )
+
+
+def _times(source: Source, table: Columns) -> tuple[Array, list[str]]:
+    if "t" not in table:
+        return np.full(len(table.lines), np.nan), []
+    unit = table.units["t"] or source.time_unit
+    if not unit:
+        largest = np.nan_to_num(table.numbers("t")).max()
+        unit = next((name for least, name in _UNIX_STAMPS if largest > least), "s")
+    return table.numbers("t", "s", unit), [f"times in {unit}"]
+
+
+def _add_attitude(table: Columns, track: Track) -> None:
+    if any(name in table for name in _QUATERNION):
+        for name in _QUATERNION:
+            table.require(name)
+        track.quaternions = np.array([table.numbers(name) for name in _QUATERNION])
+    elif "yaw" in table:
+        given = [name for name in ("yaw", "pitch", "roll") if name in table]
+        angles = np.zeros((len(track.t), 3))
+        for name in given:
+            angles[:, ("yaw", "pitch", "roll").index(name)] = table.numbers(name, "rad", "deg")
+        known = ~np.isnan(angles).any(axis=1)
+        quaternions = np.roll(Rotation.from_euler("ZYX", np.nan_to_num(angles)).as_quat(), 1, axis=1)
+        track.quaternions = np.where(known, quaternions.T, np.nan)
+        track.units += sorted({f"angles in {table.units[name] or 'deg'}" for name in given})

@@ -1,0 +1,135 @@
+"""From a file's points to samples in north-east-down at strictly rising times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.nav.earth import Array, TangentPlane
+from hil.truth.formats.track import Source, Track
+
+STAND_IN_SPEED_M_S = 10.0
+_LONGEST_S = 1e7
+_FASTEST_M_S = 1000.0
+_LONGEST_HOLD_S = 2.1
+_LETTERS = {"nf": (1, 0, 0), "sb": (-1, 0, 0), "er": (0, 1, 0), "wl": (0, -1, 0), "d": (0, 0, 1), "u": (0, 0, -1)}
+
+
+@dataclass(frozen=True)
+class Samples:
+    t: Array
+    position_ned: Array
+    plane: TangentPlane | None
+    """Through the first point of a geodetic track."""
+    quat_nb: Array | None
+    """NaN where a sample has no attitude."""
+    timed: bool
+    has_heights: bool
+
+
+def axes_matrix(letters: str) -> Array:
+    """The columns are where x, y and z point, in north-east-down or in forward-right-down."""
+    directions = {letter: direction for same, direction in _LETTERS.items() for letter in same}
+    return np.array([directions[letter] for letter in letters], dtype=float).T
+
+
+def to_samples(source: Source, track: Track, speed_m_s: float | None, notes: list[str]) -> Samples:
+    _check_numbers(source, track)
+    kept = np.flatnonzero(~np.isnan(track.points[:2]).any(axis=0))
+    if track.geodetic:
+        kept = kept[track.points[:2, kept].any(axis=0) | (np.median(abs(track.points[:2, kept]).sum(axis=0)) < 0.1)]
+    if len(kept) < 2:
+        raise source.problem(f"a trajectory needs two points or more; found {len(kept)}")
+    if len(kept) < len(track.t):
+        notes.append(f"{len(track.t) - len(kept)} points with no position left out")
+    kept = _in_order_of_time(source, track, kept)
+    points = track.points[:, kept]
+    known = ~np.isnan(points[2])
+    points[2] = np.interp(np.arange(len(kept)), np.flatnonzero(known), points[2, known]) if known.any() else 0
+    plane = TangentPlane(*points[:, 0].tolist()) if track.geodetic else None
+    position_ned = plane.to_ned(*points).T if plane else axes_matrix(track.axes) @ points
+    t, timed = _with_every_time(track.t[kept], position_ned, speed_m_s, notes)
+    rising = np.diff(t, prepend=-np.inf) > 1e-6
+    _check_times(source, t[rising], position_ned[:, rising], timed)
+    quat_nb = _attitudes(source, track)
+    quat_nb = None if quat_nb is None else quat_nb[:, kept[rising]]
+    return Samples(t[rising], position_ned[:, rising], plane, quat_nb, timed, bool(known.any()))
+
+
+def fresh(t: Array, values: Array) -> Array:
+    """Which samples are new, in a log that repeats a slow receiver's last fix on most of its rows."""
+    changed = np.concatenate([[True], np.diff(values).any(axis=0)])
+    run = np.cumsum(changed) - 1
+    held = ~changed & (np.diff(t[changed], append=t[-1])[run] < _LONGEST_HOLD_S)
+    held[-1] = False
+    return ~held if held.mean() > 0.4 else np.ones_like(held)
+
+
+def _check_numbers(source: Source, track: Track) -> None:
+    names = ("latitude", "longitude", "height") if track.geodetic else ("x", "y", "z")
+    limits = (90, 360, 1e6) if track.geodetic else (1e8, 1e8, 1e8)
+    for name, limit, values in zip(names, limits, track.points, strict=True):
+        for index in np.flatnonzero(abs(values) > limit)[:1]:
+            raise source.problem(f"{track.place(index)}: {name} {values[index]:g} is beyond {limit:g}")
+
+
+def _in_order_of_time(source: Source, track: Track, kept: Array) -> Array:
+    timed = kept[~np.isnan(track.t[kept])]
+    steps = np.diff(track.t[timed])
+    if (steps < 0).any() and (steps <= 0).all():
+        return kept[::-1]
+    for index in np.flatnonzero(steps < 0)[:1]:
+        raise source.problem(f"{track.place(timed[index + 1])}: the time goes back by {-steps[index]:g} s")
+    return kept
+
+
+def _with_every_time(t: Array, position: Array, speed_m_s: float | None, notes: list[str]) -> tuple[Array, bool]:
+    """Give each point that lacks a time, or repeats one, a time that fits the distance along the track."""
+    distance_m = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(position), axis=0))])
+    known = np.flatnonzero(~np.isnan(t))
+    known = known[np.diff(t[known], prepend=-np.inf) > 0]
+    if len(known) < 2:
+        speed_m_s = speed_m_s or STAND_IN_SPEED_M_S
+        notes.append(f"no times: travelled at {speed_m_s:g} m/s, which `speed` sets")
+        return distance_m / speed_m_s, False
+    if len(known) == len(t):
+        return t, True
+    notes.append(f"{len(t) - len(known)} missing or repeated times filled in by distance")
+    pace = speed_m_s or np.ptp(distance_m[known]) / np.ptp(t[known]) or STAND_IN_SPEED_M_S
+    beyond_m = distance_m - np.clip(distance_m, distance_m[known[0]], distance_m[known[-1]])
+    progress = distance_m + 1e-9 * np.arange(len(t))
+    filled = np.interp(progress, progress[known], t[known]) + beyond_m / pace
+    # A row that was written twice is one sample.
+    twice = np.flatnonzero((np.diff(t) == 0) & (np.diff(distance_m) == 0)) + 1
+    filled[twice] = -np.inf
+    return np.maximum.accumulate(filled), True
+
+
+def _check_times(source: Source, t: Array, position: Array, timed: bool) -> None:
+    if len(t) < 2:
+        raise source.problem("the points have no times and are all in one place" if not timed else "no time passes")
+    advice = "check `time_unit` and `unit`, or pick one `track`" if timed else "check `speed`"
+    if t[-1] - t[0] > _LONGEST_S:
+        raise source.problem(f"it lasts {t[-1] - t[0]:.3g} s, beyond the limit of {_LONGEST_S:g} s; {advice}")
+    speed_m_s = np.linalg.norm(np.diff(position), axis=0).sum() / (t[-1] - t[0])
+    if speed_m_s > _FASTEST_M_S:
+        raise source.problem(f"its mean speed of {speed_m_s:.3g} m/s is beyond the limit of {_FASTEST_M_S:g}; {advice}")
+
+
+def _attitudes(source: Source, track: Track) -> Array | None:
+    if track.quaternions is None:
+        return None
+    length = np.linalg.norm(np.clip(track.quaternions, -10, 10), axis=0)
+    known = length > 0  # trackers write NaN or zeros when they lose the body
+    for index in np.flatnonzero(known & (abs(length - 1) > 0.05))[:1]:
+        raise source.problem(f"{track.place(index)}: the quaternion's length is {length[index]:.3g}, not 1")
+    if known.sum() < 2:
+        return None
+    if np.linalg.det(axes_matrix(track.axes)) < 0:
+        raise source.problem(f'the axes "{track.axes}" are left-handed, so its attitudes have no meaning')
+    from scipy.spatial.transform import Rotation  # slow to load, and GPS tracks do without
+
+    world, body = (Rotation.from_matrix(axes_matrix(letters)) for letters in (track.axes, track.body_axes))
+    attitudes = world * Rotation.from_quat(np.roll(track.quaternions[:, known].T, -1, axis=1)) * body.inv()
+    quat_nb = np.full_like(track.quaternions, np.nan)
+    quat_nb[:, known] = np.roll(attitudes.as_quat(), 1, axis=1).T
+    return quat_nb
