@@ -110,7 +110,7 @@ def _judge(line: bytes, line_end: bytes, offset: int) -> Frame | Skip:
         return Skip(length, "cut off, or without a checksum", kind)
     received, expected = int(whole[2], 16), crc8(whole[1])
     if received != expected:
-        return Skip(length, f"bad checksum: received 0x{received:02X}, expected 0x{expected:02X}", kind)
+        return Skip(length, f"wrong checksum: received {received:02x}, expected {expected:02x}", kind)
     values = whole[1].decode().split(",")[1:]
     try:
         return Frame(offset, line + line_end, kind, _velocity(values) if kind == "wrz" else {"values": values})

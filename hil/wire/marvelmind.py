@@ -101,7 +101,7 @@ class MarvelmindDecoder(Decoder):
         raw = data[at:end]
         if crc16(raw):
             received, expected = int.from_bytes(raw[-CRC_SIZE:], "little"), crc16(raw[:-CRC_SIZE])
-            return Skip(1, f"bad checksum: received 0x{received:04X}, expected 0x{expected:04X}", kind)
+            return Skip(1, f"wrong checksum: received {received:04X}, expected {expected:04X}", kind)
         return _frame(offset, raw, code, kind)
 
 

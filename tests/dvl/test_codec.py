@@ -43,7 +43,7 @@ def test_without_lock_there_is_no_velocity():
 @pytest.mark.parametrize(
     ("bad", "reason"),
     [
-        (VELOCITY[:-2] + b"51\r\n", "bad checksum: received 0x51, expected 0x50"),
+        (VELOCITY[:-2] + b"51\r\n", "wrong checksum: received 51, expected 50"),
         (VELOCITY[:20], "cut off, or without a checksum"),
         (VELOCITY[:-3] + b"\r\n", "cut off, or without a checksum"),
         (sealed(VELOCITY[:-3].replace(b"0.120", b"nan")), "the fields are not those of a velocity report"),

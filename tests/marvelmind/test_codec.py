@@ -137,7 +137,7 @@ def test_user_data_may_hold_a_whole_frame():
 
 def test_a_wrong_checksum_is_named():
     damage, frame = MarvelmindDecoder().feed(POSITION[:-1] + b"\x00" + POSITION)
-    assert damage == Damage(0, 29, "bad checksum: received 0x0090, expected 0xAD90", "position")
+    assert damage == Damage(0, 29, "wrong checksum: received 0090, expected AD90", "position")
     assert frame.offset == 29
 
 

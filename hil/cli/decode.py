@@ -1,0 +1,160 @@
+"""`hil decode`: a capture or a live port as one JSON line a frame."""
+
+import math
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hil.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from hil.cli.decode_input import FileInput, PortInput
+    from hil.wire.detect import AnyDecoder
+    from hil.wire.framing import Damage, Decoder, Frame
+
+_MOST_TYPES = 100
+_INTERRUPTED = 130
+
+
+def decode(
+    source: Annotated[
+        str, typer.Argument(metavar="FILE|PORT|-", help="A capture, a serial port, a pyserial URL, or - for stdin.")
+    ],
+    protocol: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="nmea, sirf, 3dm-gx1, marvelmind or dvl-a50. Found from the bytes if left out."
+        ),
+    ] = None,
+    baud: Annotated[
+        int | None, typer.Option(min=50, max=4_000_000, help="A port's speed. The usual ones are tried if left out.")
+    ] = None,
+    duration: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="How long to read a port. Until Ctrl-C if left out.")
+    ] = None,
+    checksums_optional: Annotated[
+        bool, typer.Option("--checksums-optional", help="Accept complete NMEA sentences that have no checksum.")
+    ] = False,
+    gx1_gains: Annotated[
+        tuple[int, int, int] | None,
+        typer.Option(metavar="ACCEL GYRO MAG", help="A 3DM-GX1's gain scales, if not the standard 7000 8500 2000."),
+    ] = None,
+) -> None:
+    """Print each frame and each damaged stretch of a stream as a line of JSON, and a summary on stderr."""
+    from hil.cli.decode_input import FileInput, PortInput, is_port
+    from hil.wire.detect import AnyDecoder
+
+    decoders = _decoders(protocol, checksums_optional, gx1_gains)
+    if duration is not None and not 0 < duration < math.inf:
+        raise InputError("--duration: must be a number of seconds above 0")
+    live = is_port(source)
+    if not live and (baud or duration):
+        missing = "" if source == "-" or os.path.lexists(source) else "does not exist; "
+        raise InputError(f"{source}: {missing}--baud and --duration are for a serial port")
+    stream = PortInput(source, baud, duration) if live else FileInput(source)
+    listing = _Listing(stream, AnyDecoder(decoders, protocol))
+    try:
+        listing.run()
+    except KeyboardInterrupt:
+        if not live:
+            raise typer.Exit(_INTERRUPTED) from None
+    except BrokenPipeError:
+        # Python flushes stdout once more as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return
+    listing.check_something_was_found()
+
+
+def _decoders(
+    protocol: str | None, checksums_optional: bool, gx1_gains: tuple[int, int, int] | None
+) -> "dict[str, Callable[[], Decoder]]":
+    from hil.wire.detect import DECODERS, GpsDecoder
+    from hil.wire.gx1 import GainScales, Gx1Decoder
+    from hil.wire.nmea import NmeaDecoder
+    from hil.wire.sirf import SirfDecoder
+
+    if protocol is not None and protocol not in DECODERS:
+        raise InputError(f"--protocol: {unknown('protocol', protocol, DECODERS)}")
+    if gx1_gains and not all(0 < gain < 65536 for gain in gx1_gains):
+        raise InputError("--gx1-gains: each must be from 1 to 65535")
+    decoders = DECODERS | {
+        Gx1Decoder.protocol: lambda: Gx1Decoder(GainScales(*gx1_gains or ())),
+        NmeaDecoder.protocol: lambda: NmeaDecoder(checksums_optional),
+    }
+    if protocol is None:
+        decoders |= dict.fromkeys((NmeaDecoder.protocol, SirfDecoder.protocol), lambda: GpsDecoder(checksums_optional))
+    return decoders
+
+
+class _Listing:
+    def __init__(self, stream: "FileInput | PortInput", decoder: "AnyDecoder") -> None:
+        self._stream, self._decoder = stream, decoder
+        self._types: dict[str, Counter[str]] = {}
+        self._protocol: str | None = None
+        self._bytes = self._stretches = self._damaged_bytes = self._bad_frames = 0
+
+    def run(self) -> None:
+        """Whatever ends the input, the frames so far and the summary come out. A closed pipe ends it silently."""
+        try:
+            for chunk in self._stream.chunks():
+                self._bytes += len(chunk)
+                self._print(self._decoder.feed(chunk))
+        finally:
+            if not isinstance(sys.exception(), BrokenPipeError):
+                self._print(self._decoder.finish())
+                if self._decoder.protocol:
+                    print(self._summary(), file=sys.stderr)
+
+    def check_something_was_found(self) -> None:
+        if not self._bytes:
+            raise InputError(f"{self._stream.name}: gave no bytes")
+        if not self._decoder.protocol:
+            advice = "check the baud rate, or name the protocol with --protocol"
+            raise InputError(f"{self._stream.name}: no known protocol in {self._bytes} bytes; {advice}")
+
+    def _print(self, found: "list[Frame | Damage]") -> None:
+        # The standard library's encoder would take a third of the whole time.
+        from pydantic_core import to_json
+
+        from hil.wire.detect import protocol_of
+        from hil.wire.framing import Frame
+
+        decoder, start, width = self._decoder.decoder, self._stream.start, self._stream.width
+        if not found or not decoder:
+            return
+        lines = []
+        for item in found:
+            offset = start + item.offset * width
+            if isinstance(item, Frame):
+                protocol = self._protocol = protocol_of(item, decoder)
+                self._count(protocol, item.type)
+                line = {"offset": offset, "protocol": protocol, "type": item.type, "ok": True, **item.fields}
+            else:
+                line = {"offset": offset, **self._damage(item, item.length * width)}
+            lines.append(to_json(line))
+        print(b"\n".join(lines).decode(), flush=True)
+
+    def _count(self, protocol: str, kind: str) -> None:
+        types = self._types.get(protocol) or self._types.setdefault(protocol, Counter())
+        types[kind if kind in types or len(types) < _MOST_TYPES else "other"] += 1
+
+    def _damage(self, damage: "Damage", length: int) -> dict[str, Any]:
+        self._stretches += 1
+        self._damaged_bytes += length
+        self._bad_frames += damage.type is not None
+        protocol = self._protocol or self._decoder.protocol
+        return {"protocol": protocol, "type": damage.type, "ok": False, "length": length, "reason": damage.reason}
+
+    def _summary(self) -> str:
+        good = sum(types.total() for types in self._types.values())
+        lines = [
+            f"{self._stream.name}: good frames {good}, bad frames {self._bad_frames}, "
+            f"damaged stretches {self._stretches} ({self._damaged_bytes} bytes)"
+        ]
+        for protocol, types in self._types.items():
+            lines.append(f"  {protocol}: {', '.join(f'{kind} {count}' for kind, count in types.most_common())}")
+        return "\n".join(lines)
