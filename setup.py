@@ -1,9 +1,23 @@
-"""What pyproject.toml cannot say: fixtures/ installs under another name, because `fixtures` is taken on PyPI."""
+"""What pyproject.toml cannot say: the clock library, and another name for fixtures/, which is taken on PyPI."""
 
-from setuptools import find_packages, setup
+import sys
+from pathlib import Path
+
+from setuptools import Extension, find_packages, setup
+
+# Not a Python module, but a library to preload. Without it the rig runs in real time, so a failed build is no error.
+clock_library = Extension(
+    "hil.clock._preload",
+    sources=sorted(str(path) for path in Path("hil/clock").glob("preload_*.c")),
+    depends=["hil/clock/preload.h"],
+    libraries=["dl", "pthread", "rt"],
+    extra_compile_args=["-std=gnu11", "-Wall", "-Wextra"],
+    optional=True,
+)
 
 setup(
     packages=[*find_packages(include=["hil*", "emulators*", "filters*"]), "navhil_fixtures"],
     package_dir={"navhil_fixtures": "fixtures"},
     package_data={"navhil_fixtures": ["*/*"], "": ["py.typed"]},
+    ext_modules=[clock_library] if sys.platform == "linux" else [],
 )

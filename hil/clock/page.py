@@ -1,0 +1,76 @@
+"""The rig's side of the page that it shares with the preloaded library. preload.h has the same layout."""
+
+import ctypes
+import mmap
+import os
+import signal
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+NEVER = 2**63 - 1
+SLOTS = 1024
+
+_NOW, _WALL_ORIGIN, _WAKE_SIGNAL, _POLLS, _SLOTS_USED, _JOINED_COUNT, _DEADLINES = range(7)
+_THREADS = _DEADLINES + SLOTS
+_JOINED = _THREADS + SLOTS
+_LIMITS = _JOINED + SLOTS
+_WORDS = _LIMITS + 2 * SLOTS
+
+
+class ClockPage:
+    """Touch it only while the DUT is idle; `polls` and `has_joined` may be read at any time."""
+
+    def __init__(self, path: Path, start: datetime) -> None:
+        self.path = path
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
+        try:
+            os.ftruncate(descriptor, 8 * _WORDS)
+            self._memory = mmap.mmap(descriptor, 0)
+        finally:
+            os.close(descriptor)
+        self._words = words = memoryview(self._memory).cast("q")
+        words[_WALL_ORIGIN] = (start - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1) * 1000
+        # Programs count their own real-time signals up from SIGRTMIN, and valgrind takes SIGRTMAX.
+        words[_WAKE_SIGNAL] = signal.SIGRTMAX - 3
+        for slot in range(SLOTS):
+            words[_DEADLINES + slot] = NEVER
+        self._tgkill = ctypes.CDLL(None).tgkill
+
+    def set_time(self, t_ns: int) -> None:
+        self._words[_NOW] = t_ns
+
+    def next_deadline_ns(self) -> int:
+        used = self._words[_SLOTS_USED]
+        return min(self._words[_DEADLINES : _DEADLINES + min(used, SLOTS)]) if used else NEVER
+
+    def due(self, t_ns: int) -> dict[int, int]:
+        """The slot of each thread whose deadline has come."""
+        words = self._words
+        slots = range(min(words[_SLOTS_USED], SLOTS))
+        return {words[_THREADS + slot]: slot for slot in slots if words[_DEADLINES + slot] <= t_ns}
+
+    def wake(self, slot: int, pid: int) -> None:
+        words = self._words
+        words[_DEADLINES + slot] = NEVER
+        words[_LIMITS + 2 * slot] = 0
+        self._tgkill(pid, words[_THREADS + slot], words[_WAKE_SIGNAL])
+
+    def release(self, slot: int) -> None:
+        """Free the slot of a thread that died while it waited."""
+        self._words[_DEADLINES + slot] = NEVER
+        self._words[_THREADS + slot] = 0
+
+    @property
+    def polls(self) -> int:
+        return self._words[_POLLS]
+
+    @property
+    def overflowed(self) -> bool:
+        return self._words[_SLOTS_USED] > SLOTS
+
+    def has_joined(self, pid: int) -> bool:
+        return pid in self._words[_JOINED:_LIMITS].tolist()
+
+    def close(self) -> None:
+        self._words.release()
+        self._memory.close()

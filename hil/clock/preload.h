@@ -1,0 +1,79 @@
+/* The library that the rig preloads into a DUT, so that its clocks and timeouts follow scenario time.
+ *
+ * A timed wait posts its deadline on a page shared with the rig and then waits without one. The rig moves time only
+ * while every thread sleeps, so the signal that ends a wait cannot come before the wait has begun.
+ * Without a page (in real time) every clock and wait is the system's own. */
+#pragma once
+
+#undef _FORTIFY_SOURCE /* its inline wrappers would collide with the functions defined here */
+#ifndef _GNU_SOURCE
+#define _GNU_SOURCE
+#endif
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <time.h>
+
+_Static_assert(sizeof(long) == 8, "32-bit C libraries copy a wait's limit, so the rig could not end the wait");
+
+#define NS_PER_S 1000000000L
+#define NS_PER_MS 1000000L
+#define NS_PER_US 1000L
+#define NEVER INT64_MAX
+#define SLOTS 1024
+
+/* page.py has the same layout. */
+struct page {
+    _Atomic int64_t now_ns;
+    int64_t wall_origin_ns;
+    int64_t wake_signal;
+    _Atomic int64_t polls; /* looks at the clock or a descriptor that did not wait: many of them mean a spin */
+    _Atomic int64_t slots_used;
+    _Atomic int64_t joined_count;
+    _Atomic int64_t deadline_ns[SLOTS];
+    _Atomic int64_t thread[SLOTS];
+    _Atomic int64_t joined[SLOTS]; /* a ring of the processes that have loaded this library */
+    struct timespec limit[SLOTS];  /* far in the future until the rig sets it to zero */
+};
+
+struct wait {
+    int slot; /* -1 if the deadline had already passed */
+    const struct timespec *limit;
+};
+
+/* The function that one of ours hides. Found on first use: other libraries' constructors may run before ours. */
+#define REAL(name)                                                                                                     \
+    ({                                                                                                                 \
+        static void *_Atomic next;                                                                                     \
+        if (!next)                                                                                                     \
+            next = dlsym(RTLD_NEXT, #name);                                                                            \
+        (__typeof__(&name))next;                                                                                       \
+    })
+
+#pragma GCC visibility push(hidden)
+
+/* NULL unless this process runs in lockstep. */
+struct page *lockstep(void);
+void count_poll(void);
+
+/* Whether the rig drives this clock. Clocks of CPU time stay real. */
+bool simulated(clockid_t clock);
+bool valid(const struct timespec *time);
+int64_t to_ns(const struct timespec *time);
+struct timespec to_timespec(int64_t ns);
+
+/* Deadlines are in scenario time. */
+int64_t deadline_after(int64_t ns);
+int64_t deadline_at(clockid_t clock, const struct timespec *time);
+int64_t time_left(int64_t deadline_ns);
+
+struct wait begin_wait(int64_t deadline_ns);
+/* Whether the deadline came. Keeps errno. */
+bool end_wait(struct wait wait);
+int poll_until(struct pollfd *fds, nfds_t count, int64_t deadline_ns, const sigset_t *mask);
+
+#pragma GCC visibility pop

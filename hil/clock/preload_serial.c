@@ -1,0 +1,160 @@
+/* Where a pty differs from a serial port, and the timeouts that a descriptor carries with it. */
+#include "preload.h"
+
+#include <fcntl.h>
+#include <linux/major.h>
+#include <stdarg.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <termios.h>
+#include <unistd.h>
+
+#define VTIME_UNIT_NS (100 * NS_PER_MS)
+#define TRACKED_FDS 1024
+
+static bool is_pty(int fd) {
+    struct stat status;
+    return fstat(fd, &status) == 0 && S_ISCHR(status.st_mode) && major(status.st_rdev) >= UNIX98_PTY_SLAVE_MAJOR &&
+           major(status.st_rdev) < UNIX98_PTY_SLAVE_MAJOR + UNIX98_PTY_MAJOR_COUNT;
+}
+
+/* DTR and RTS read back as they were set, and the other end is always ready. */
+static int modem_lines(int fd, unsigned long request, int *lines) {
+    static _Atomic int lowered[TRACKED_FDS];
+    const int outputs = TIOCM_DTR | TIOCM_RTS;
+    _Atomic int *low = &lowered[fd % TRACKED_FDS];
+    if (request == TIOCMGET)
+        *lines = (outputs & ~*low) | TIOCM_CTS | TIOCM_DSR | TIOCM_CAR;
+    else if (request == TIOCMSET)
+        *low = ~*lines;
+    else if (request == TIOCMBIS)
+        *low &= ~*lines;
+    else
+        *low |= *lines;
+    return 0;
+}
+
+int ioctl(int fd, unsigned long request, ...) {
+    va_list list;
+    va_start(list, request);
+    void *argument = va_arg(list, void *);
+    va_end(list);
+    bool modem = request == TIOCMGET || request == TIOCMSET || request == TIOCMBIS || request == TIOCMBIC;
+    if (modem && argument && is_pty(fd))
+        return modem_lines(fd, request, argument);
+    if (request == TIOCEXCL && is_pty(fd))
+        return 0; /* it would shut out the rig, which looks at the port's queue */
+    if (request == FIONREAD && lockstep())
+        count_poll();
+    return REAL(ioctl)(fd, request, argument);
+}
+
+/* A pty drains at once. Give the rig time to take the bytes at the baud rate at which they were written. */
+static void let_output_leave(void) { usleep(lockstep() ? 1000 : 10000); }
+
+int tcdrain(int fd) {
+    if (is_pty(fd))
+        let_output_leave();
+    return REAL(tcdrain)(fd);
+}
+
+int tcsetattr(int fd, int when, const struct termios *settings) {
+    struct termios before;
+    if (when != TCSANOW && is_pty(fd) && tcgetattr(fd, &before) == 0 && cfgetospeed(&before) != cfgetospeed(settings))
+        let_output_leave();
+    return REAL(tcsetattr)(fd, when, settings);
+}
+
+/* How much of its output a pty would discard is a matter of chance. */
+int tcflush(int fd, int queue) {
+    if ((queue != TCOFLUSH && queue != TCIOFLUSH) || !is_pty(fd))
+        return REAL(tcflush)(fd, queue);
+    return queue == TCOFLUSH ? 0 : REAL(tcflush)(fd, TCIFLUSH);
+}
+
+static bool blocks(int fd) { return !(fcntl(fd, F_GETFL) & O_NONBLOCK); }
+
+static int wait_readable(int fd, int64_t timeout_ns) {
+    return poll_until(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, deadline_after(timeout_ns), NULL);
+}
+
+/* VTIME bounds the wait for the first byte if VMIN is zero, and otherwise the pauses between VMIN bytes. */
+static ssize_t read_with_vtime(int fd, char *data, size_t size, const struct termios *settings) {
+    int64_t timeout_ns = settings->c_cc[VTIME] * VTIME_UNIT_NS;
+    size_t least = settings->c_cc[VMIN], got = 0;
+    do {
+        int ready = wait_readable(fd, least && !got ? INT64_MAX / 2 : timeout_ns);
+        if (ready <= 0)
+            return got ? (ssize_t)got : ready;
+        int queued = 0;
+        REAL(ioctl)(fd, FIONREAD, &queued);
+        size_t wanted = queued > 0 && (size_t)queued < size - got ? (size_t)queued : size - got;
+        ssize_t count = REAL(read)(fd, data + got, wanted);
+        if (count <= 0)
+            return got ? (ssize_t)got : count;
+        got += count;
+    } while (got < least && got < size);
+    return got;
+}
+
+/* False, with errno set, if the socket's SO_RCVTIMEO ran out or a signal came. */
+static bool socket_ready(int fd, int flags) {
+    struct timeval timeout;
+    socklen_t size = sizeof timeout;
+    int saved = errno;
+    bool timed = lockstep() && !(flags & MSG_DONTWAIT) && getsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, &size) == 0;
+    errno = saved;
+    if (!timed || !(timeout.tv_sec || timeout.tv_usec) || !blocks(fd))
+        return true;
+    int ready = wait_readable(fd, to_ns(&(struct timespec){timeout.tv_sec, timeout.tv_usec * NS_PER_US}));
+    if (ready == 0)
+        errno = EAGAIN;
+    return ready > 0;
+}
+
+static ssize_t counted(ssize_t result) {
+    if (result <= 0 && lockstep())
+        count_poll();
+    return result;
+}
+
+ssize_t read(int fd, void *data, size_t size) {
+    if (!lockstep() || !size)
+        return REAL(read)(fd, data, size);
+    struct termios settings;
+    int saved = errno;
+    bool terminal = tcgetattr(fd, &settings) == 0;
+    errno = saved;
+    if (terminal && !(settings.c_lflag & ICANON) && settings.c_cc[VTIME] && blocks(fd))
+        return counted(read_with_vtime(fd, data, size, &settings));
+    return terminal || socket_ready(fd, 0) ? counted(REAL(read)(fd, data, size)) : -1;
+}
+
+ssize_t recv(int fd, void *data, size_t size, int flags) {
+    return socket_ready(fd, flags) ? counted(REAL(recv)(fd, data, size, flags)) : -1;
+}
+
+ssize_t recvfrom(int fd, void *data, size_t size, int flags, __SOCKADDR_ARG from, socklen_t *from_size) {
+    return socket_ready(fd, flags) ? counted(REAL(recvfrom)(fd, data, size, flags, from, from_size)) : -1;
+}
+
+ssize_t recvmsg(int fd, struct msghdr *message, int flags) {
+    return socket_ready(fd, flags) ? counted(REAL(recvmsg)(fd, message, flags)) : -1;
+}
+
+/* What _FORTIFY_SOURCE turns those into. */
+ssize_t __read_chk(int fd, void *data, size_t size, size_t room) {
+    return size > room ? REAL(__read_chk)(fd, data, size, room) : read(fd, data, size);
+}
+
+ssize_t __recv_chk(int fd, void *data, size_t size, size_t room, int flags) {
+    return size > room ? REAL(__recv_chk)(fd, data, size, room, flags) : recv(fd, data, size, flags);
+}
+
+ssize_t __recvfrom_chk(int fd, void *data, size_t size, size_t room, int flags, __SOCKADDR_ARG from, socklen_t *length) {
+    if (size > room)
+        return REAL(__recvfrom_chk)(fd, data, size, room, flags, from, length);
+    return recvfrom(fd, data, size, flags, from, length);
+}

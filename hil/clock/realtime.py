@@ -1,0 +1,134 @@
+"""Real time: the scheduler follows the wall clock, and the rig keeps an account of its own lateness."""
+
+import select
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Protocol
+
+from hil.clock.scheduler import NS_PER_S, to_ns
+from hil.clock.wiring import PROGRESS_EVERY_S, Wiring
+from hil.link.connection import Connection
+from hil.link.line import Burst
+from hil.link.pacing import pieces
+
+_TURN_NS = 2_000_000  # the longest sleep, and so the longest hold-up of the rig that can go unnoticed
+_REPORT_EVERY_NS = 5_000_000
+_NOTABLY_LATE_NS = 1_000_000
+_CATCH_UP_NS = 20_000_000
+
+
+class Observer(Protocol):
+    """What can be known of the DUT besides its bytes. Either method may raise Stop."""
+
+    def used(self) -> tuple[int, int]:
+        """The CPU time that it has used and the time that it has waited for a core since the last call, ns."""
+
+    def check(self, t_ns: int) -> None:
+        """Called ten times a second."""
+
+
+class RealTime:
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        self._scheduler = wiring.scheduler
+        self._host_bauds: dict[str, int | None] = {}
+        self._worst_late_ns = 0
+        self._report_ns = 0
+        for connection in wiring.connections:
+            connection.line.to_host = partial(self._schedule, connection)
+            connection.line.on_plug = connection.port.plug
+
+    def listen(self, timeout_s: float) -> None:
+        """Before the start: wait a little, and take what the DUT writes as written at t = 0."""
+        self._sleep(timeout_s)
+        if self._wiring.client:
+            self._wiring.client.connect()
+        self._collect()
+        self._forward()
+
+    def run(self, observer: Observer | None = None) -> None:
+        scheduler, end_ns = self._scheduler, self._wiring.end_ns
+        origin_ns = time.monotonic_ns()
+        due_ns = chores_ns = 0
+        while scheduler.now_ns < end_ns:
+            self._sleep((origin_ns + due_ns - time.monotonic_ns()) / NS_PER_S)
+            said = self._collect()
+            # After reading, so that nothing is stamped earlier than it was written.
+            now_ns = time.monotonic_ns() - origin_ns
+            self._catch_up(min(now_ns, end_ns))
+            self._forward()
+            self._report(observer, now_ns - due_ns, urgent=said or now_ns >= end_ns)
+            if now_ns >= chores_ns:
+                chores_ns = now_ns + to_ns(PROGRESS_EVERY_S)
+                self._do_chores(observer)
+            event_ns = scheduler.next_ns()
+            due_ns = min(end_ns, now_ns + _TURN_NS, end_ns if event_ns is None else event_ns)
+
+    def _catch_up(self, t_ns: int) -> None:
+        """After a long hold-up, let the DUT read between slices: our lateness must not overrun its queue."""
+        while t_ns - self._scheduler.now_ns > 5 * _CATCH_UP_NS:
+            self._scheduler.run_until(self._scheduler.now_ns + _CATCH_UP_NS)
+            time.sleep(0.0005)
+        self._scheduler.run_until(t_ns)
+
+    def _schedule(self, connection: Connection, burst: Burst) -> None:
+        self._step(self._send(connection, burst))
+
+    def _step(self, sending: Iterator[int]) -> None:
+        if (t_ns := next(sending, None)) is not None:
+            self._scheduler.call_at(t_ns, self._step, sending)
+
+    def _send(self, connection: Connection, burst: Burst) -> Iterator[int]:
+        """Yields each time at which it wants to go on."""
+        heard = None
+        written = b""
+        done = 0
+        for t_ns, arrived in pieces(burst, connection.line.delivery):
+            yield t_ns
+            if heard is None:
+                heard = connection.as_heard(burst)
+            upto = len(heard) * arrived // max(len(burst.data), 1)
+            written += connection.write(heard[done:upto])
+            connection.port.flush()
+            done = upto
+        connection.record(burst, written)
+
+    def _sleep(self, timeout_s: float) -> None:
+        sources = [stream.source.fileno() for stream in self._wiring.streams]
+        sources += [each.port.fileno() for each in self._wiring.connections if each.room]
+        select.select([each for each in sources if each is not None], [], [], max(timeout_s, 0))
+
+    def _collect(self) -> bool:
+        """Whether a stream had anything."""
+        for connection in self._wiring.connections:
+            connection.collect()
+        return sum(stream.collect(self._scheduler.now_ns) for stream in self._wiring.streams) > 0
+
+    def _forward(self) -> None:
+        for stream in self._wiring.streams:
+            stream.flush(self._scheduler.now_ns)
+        for connection in self._wiring.connections:
+            # A DUT may change its rate right after a command, before we have seen that command.
+            name, port = connection.line.name, connection.port
+            connection.forward(earlier_baud=self._host_bauds.get(name))
+            self._host_bauds[name] = port.host_baud() if port.is_open() else None
+
+    def _report(self, observer: Observer | None, late_ns: int, urgent: bool) -> None:
+        t_ns = self._scheduler.now_ns
+        self._worst_late_ns = max(self._worst_late_ns, late_ns)
+        if urgent or late_ns > _NOTABLY_LATE_NS or t_ns >= self._report_ns:
+            ran_ns, waited_ns = observer.used() if observer else (0, 0)
+            if ran_ns:
+                self._wiring.take.cpu(t_ns, ran_ns)
+            self._wiring.take.delay(t_ns, self._worst_late_ns, waited_ns)
+            self._worst_late_ns = 0
+            self._report_ns = t_ns + _REPORT_EVERY_NS
+
+    def _do_chores(self, observer: Observer | None) -> None:
+        if self._wiring.client:
+            self._wiring.client.connect()
+        if observer:
+            observer.check(self._scheduler.now_ns)
+        if self._wiring.progress:
+            self._wiring.progress(self._scheduler.now_ns / NS_PER_S)

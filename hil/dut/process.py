@@ -1,0 +1,90 @@
+"""A local DUT: starting it under its keeper, learning how it ended, and stopping all that it has started."""
+
+import errno
+import marshal
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from hil.clock.stop import Stop
+from hil.errors import InputError, RigError
+
+_KEEPER = Path(__file__).with_name("process_keeper.py")
+_KEEPER_BOUND_S = 30.0
+_HINTS = {
+    errno.ENOENT: "the interpreter in its #! line or its dynamic loader is missing",
+    errno.ENOEXEC: "it is neither a program for this machine nor a script with a #! line",
+}
+
+
+class DutProcess:
+    def __init__(self, stdout: int, stderr: int) -> None:
+        self._socket, theirs = socket.socketpair()
+        self._socket.settimeout(_KEEPER_BOUND_S)
+        with theirs:
+            descriptors = (theirs.fileno(), stdout, stderr)
+            self._keeper = subprocess.Popen(
+                [sys.executable, "-I", "-S", _KEEPER, *map(str, descriptors), str(os.getpid())],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=stderr,
+                pass_fds=descriptors,
+                start_new_session=True,
+            )
+        self.keeper_pid = self._keeper.pid
+
+    def start(self, command: list[str], environment: dict[str, str], folder: Path, private_folder: Path) -> None:
+        """The keeper removes `private_folder` if the rig is killed."""
+        if any("\0" in argument for argument in command):
+            raise InputError(f"cannot run the DUT {command[0]!r}: its command holds a NUL character")
+        if not folder.is_dir():
+            raise InputError(f"cannot run the DUT {command[0]}: its folder {folder} does not exist")
+        self._socket.sendall(marshal.dumps((command, environment, str(folder), str(private_folder))))
+        word, number = self._report("start the DUT")
+        if word == b"failed":
+            raise InputError(f"cannot run the DUT {command[0]}: {_HINTS.get(number, os.strerror(number))}")
+
+    def has_ended(self) -> bool:
+        return bool(select.select([self._socket], [], [], 0)[0])
+
+    def ending(self) -> Stop:
+        _, code = self._report("say how the DUT ended")
+        if code == 0:
+            return Stop("exited", "The DUT exited with status 0 before the end of the scenario.")
+        if code > 0:
+            return Stop("crashed", f"The DUT exited with status {code}.")
+        names = {each.value: each.name for each in signal.Signals}
+        return Stop("crashed", f"The DUT was killed by {names.get(-code, f'signal {-code}')}.")
+
+    def stop(self, drain: Callable[[], object]) -> None:
+        """SIGTERM, then SIGKILL. `drain` is called meanwhile, so that last words do not block their writer."""
+        deadline = time.monotonic() + _KEEPER_BOUND_S
+        try:
+            self._socket.shutdown(socket.SHUT_WR)
+            while not select.select([self._socket], [], [], 0.005)[0] or self._socket.recv(64):
+                drain()
+                if time.monotonic() > deadline:
+                    raise RigError(f"the DUT's processes had not ended {_KEEPER_BOUND_S:g} s after being told to")
+        except ConnectionError:
+            pass
+        finally:
+            self._socket.close()
+        self._keeper.kill()
+        self._keeper.wait()
+        drain()
+
+    def _report(self, purpose: str) -> tuple[bytes, int]:
+        line = b""
+        try:
+            while not line.endswith(b"\n"):
+                line += self._socket.recv(1) or b"\n"
+            word, number = line.split()
+        except (OSError, ValueError) as error:
+            raise RigError(f"the process that keeps the DUT did not {purpose}") from error
+        return word, int(number)

@@ -1,0 +1,54 @@
+"""Which of the DUT's processes the preloaded clock does not govern."""
+
+import os
+import struct
+from pathlib import Path
+
+from hil.clock.page import ClockPage
+
+
+def out_of_reach(pid: int, page: ClockPage) -> str | None:
+    """Why a process that is past its start does not follow scenario time, as a clause; None if it does."""
+    folder = Path(f"/proc/{pid}")
+    try:
+        name = repr((folder / "comm").read_text(errors="replace").strip())
+        try:
+            maps = (folder / "maps").read_bytes()
+            sections = _section_names(folder / "exe") if maps else []
+        except PermissionError:
+            # Its user has changed: either it dropped its privileges, or it is set-uid and ignores LD_PRELOAD.
+            return None if page.has_joined(pid) else f"{name} runs as another user and did not load the clock library"
+    except (FileNotFoundError, ProcessLookupError):
+        return None
+    if b".go.buildinfo" in sections or b".note.go.buildid" in sections:
+        return f"{name} is a Go program (as container clients are), which keeps time without the C library"
+    if not maps:
+        return None
+    if os.fsencode(page.path) not in maps:
+        if sections and b".interp" not in sections:
+            return f"{name} is linked statically, so it cannot load the clock library"
+        return f"{name} did not load the clock library; something may have cleared LD_PRELOAD or NAVHIL_CLOCK"
+    return f"{name} runs in a container" if _in_other_namespace(folder) else None
+
+
+def _in_other_namespace(folder: Path) -> bool:
+    try:
+        return (folder / "ns/pid").readlink() != Path("/proc/self/ns/pid").readlink()
+    except OSError:
+        return False
+
+
+def _section_names(program: Path) -> list[bytes]:
+    """Of a 64-bit little-endian ELF file; empty for any other."""
+    with program.open("rb") as file:
+        header = file.read(64)
+        if not header.startswith(b"\x7fELF\x02\x01"):
+            return []
+        try:
+            table, entry_size, count, names_entry = struct.unpack_from("<Q10xHHH", header, 40)
+            file.seek(table + names_entry * entry_size)
+            offset, size = struct.unpack("<24xQQ", file.read(40))
+            file.seek(offset)
+            return file.read(min(size, 65536)).split(b"\0") if count else []
+        except (struct.error, ValueError, OverflowError):
+            return []

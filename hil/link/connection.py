@@ -1,0 +1,99 @@
+"""A device's line joined to its port: wrong baud rates, overruns and the record of both directions."""
+
+from hil.clock.scheduler import Scheduler
+from hil.link.line import Burst, Line, line_time_ns
+from hil.link.port import Port
+from hil.link.uart import misread, rates_agree
+from hil.recording.take import TakeRecorder
+
+_TRANSMIT_BUFFER_BYTES = 4096
+
+
+class Connection:
+    def __init__(self, line: Line, port: Port, scheduler: Scheduler, take: TakeRecorder, named: bool) -> None:
+        self.line = line
+        self.port = port
+        self.named = named
+        """Whether the DUT was given this port. It owes the others no attention."""
+        self.offered_bytes = 0
+        self.received_bytes = 0
+        self.room = _TRANSMIT_BUFFER_BYTES
+        """How much more to take from the DUT. As on a UART, one that writes faster than the line is held up."""
+        self._scheduler = scheduler
+        self._take = take
+        self._inbound = b""
+        self._inbound_free_ns = 0
+        self._lost_bytes = 0
+        self._first_loss_ns = 0
+        self._baud_noted = False
+
+    def as_heard(self, burst: Burst) -> bytes:
+        """What the DUT's port makes of a burst."""
+        if burst.baud is None or not self.port.is_open():
+            return burst.data
+        host_baud = self.port.host_baud()
+        if not host_baud or rates_agree(burst.baud, host_baud):
+            return burst.data
+        self._note_baud(burst.baud, host_baud)
+        return misread(burst.data, burst.baud, host_baud)
+
+    def write(self, data: bytes, room: int | None = None) -> bytes:
+        """Return the bytes that were not overrun. Those for a closed port go nowhere, as on a real line."""
+        if not self.port.is_open():
+            return data
+        fitting = data[:room]
+        written = self.port.write(fitting) if fitting else 0
+        self.offered_bytes += len(data)
+        if written < len(data) and self.named:
+            if not self._lost_bytes:
+                self._first_loss_ns = self._scheduler.now_ns
+            self._lost_bytes += len(data) - written
+        return data[:written]
+
+    def record(self, burst: Burst, data: bytes) -> None:
+        if data:
+            self._take.sent(self.line.name, burst.end_ns, data)
+
+    def collect(self) -> int:
+        """Take what the DUT has written, and return how much that was."""
+        data = self.port.read(self.room) if self.room else b""
+        self._inbound += data
+        self.room -= len(data)
+        return len(data)
+
+    def forward(self, earlier_baud: int | None = None) -> None:
+        """Put what was collected on the line. The DUT may have written it while its port had `earlier_baud`."""
+        if not self._inbound:
+            return
+        data, self._inbound = self._inbound, b""
+        now_ns, baud = self._scheduler.now_ns, self.line.baud
+        self.received_bytes += len(data)
+        self._take.received(self.line.name, now_ns, data)
+        self._inbound_free_ns = max(now_ns, self._inbound_free_ns) + line_time_ns(len(data), baud)
+        self._scheduler.call_at(self._inbound_free_ns, self._make_room, len(data))
+        host_baud = self.port.host_baud()
+        if baud and host_baud and not any(rates_agree(each, baud) for each in (host_baud, earlier_baud) if each):
+            self._note_baud(baud, host_baud)
+            data = misread(data, host_baud, baud)
+        if data:
+            self.line.from_host(data)
+
+    def report_losses(self) -> None:
+        if self._lost_bytes:
+            name, lost = self.line.name, self._lost_bytes
+            text = f"The DUT did not read {name} in time: its input queue overran, and {lost} bytes were lost."
+            self._take.note(self._first_loss_ns, "overrun", text, device=name, lost_bytes=lost)
+
+    def _make_room(self, count: int) -> None:
+        self.room += count
+
+    def _note_baud(self, device_baud: int, host_baud: int) -> None:
+        if not self._baud_noted:
+            self._baud_noted = True
+            name = self.line.name
+            text = (
+                f"The DUT set the port of {name} to {host_baud} baud while the device used {device_baud}, "
+                "so each got garbage from the other."
+            )
+            now_ns = self._scheduler.now_ns
+            self._take.note(now_ns, "wrong-baud", text, device=name, device_baud=device_baud, dut_baud=host_baud)
