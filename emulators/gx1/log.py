@@ -18,6 +18,7 @@ _FIELD = ("mx", "my", "mz")
 _GAUSS_PER_MICROTESLA = 0.01
 _EDGE_S = 1.0
 _TOLERATED_LEAD_S = 5.0  # loggers start one after the other while the vehicle waits
+_SURELY_WRONG_LEAD_S = 60.0
 _LEAST_GRAVITY_M_S2 = 3.0
 
 
@@ -48,9 +49,11 @@ class SensorLog:
         self._settings, self._duration_s = settings, site.duration_s
         table = self._read(path, _INERTIAL, optional=() if settings.mag_log else _FIELD)
         self._inertial = self._signal(path, table, _INERTIAL)
+        self._check_cover(path, self._inertial)
         self._field = None
         if settings.mag_log:
             self._field = self._signal(settings.mag_log, self._read(settings.mag_log, _FIELD), _FIELD)
+            self._check_cover(settings.mag_log, self._field)
         elif any(name in table for name in _FIELD):
             self._field = self._signal(path, table, _FIELD)
         typical = np.median(np.linalg.norm(self._inertial.values[:, :3], axis=1))
@@ -85,14 +88,14 @@ class SensorLog:
         t = rows[:, 0]
         for i in np.flatnonzero(np.diff(t) < 0)[:1]:
             raise InputError(f"{path}: t goes back from {t[i]} to {t[i + 1]}")
-        self._check_cover(path, t[0], t[-1])
         return Signal(t - self._settings.log_start, rows[:, 1:])
 
-    def _check_cover(self, path: Path, first_s: float, last_s: float) -> None:
+    def _check_cover(self, path: Path, signal: Signal) -> None:
         start_s = self._settings.log_start
+        first_s, last_s = signal.t[[0, -1]] + start_s
         end_s = start_s + self._duration_s
         spans = f"{path}: t runs from {first_s:.2f} to {last_s:.2f} s, the scenario from {start_s:.2f} to {end_s:.2f} s"
-        if first_s >= end_s or last_s <= start_s:
+        if first_s >= max(end_s, start_s + _SURELY_WRONG_LEAD_S) or last_s <= start_s:
             raise InputError(f"{spans}; set log_start to the log's time at the start of the scenario")
         if first_s > start_s + _TOLERATED_LEAD_S or last_s < end_s - _EDGE_S:
             logging.getLogger("navhil").warning("%s; outside the log the sensors read a constant", spans)

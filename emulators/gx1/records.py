@@ -1,9 +1,9 @@
 """The present cycle's measurements as the words of any data record."""
 
-import math
 import struct
 from collections.abc import Callable, Sequence
 from functools import partial
+from math import floor, radians
 
 from emulators.gx1.sensors import Sample, Sensors
 from emulators.gx1.settings import Assumptions
@@ -16,7 +16,7 @@ from hil.wire.gx1_table import G_M_S2, STANDARD_GAINS, GainScales, Reply
 
 Words = Sequence[int]
 
-_COUNTS_PER_RAD = 1 / math.radians(table.EULER[0].unit(STANDARD_GAINS))
+_COUNTS_PER_RAD = 1 / radians(table.EULER[0].unit(STANDARD_GAINS))
 _COUNTS_PER_UNIT = 1 / table.QUATERNION.unit(STANDARD_GAINS)
 _RAW_ZERO = 32768
 
@@ -77,7 +77,8 @@ class Records:
     def _vector(self, x: float, y: float, z: float, counts: float) -> Words:
         if self.tare and self._assume.tare_vectors:
             x, y, z = quaternion.rotate(self.tare, (x, y, z))
-        return round(x * counts), round(y * counts), round(z * counts)
+        # floor is twice as quick as round.
+        return floor(x * counts + 0.5), floor(y * counts + 0.5), floor(z * counts + 0.5)
 
     def _mag(self) -> Words:
         sample = self.sample
@@ -109,7 +110,8 @@ class Records:
 
     def _euler(self, stabilised: bool) -> Words:
         roll, pitch, yaw = quaternion.to_euler(self._attitude(stabilised))
-        return round(roll * _COUNTS_PER_RAD), round(pitch * _COUNTS_PER_RAD), round(yaw * _COUNTS_PER_RAD)
+        counts = _COUNTS_PER_RAD
+        return floor(roll * counts + 0.5), floor(pitch * counts + 0.5), floor(yaw * counts + 0.5)
 
     def _quaternion(self, stabilised: bool) -> Words:
         quat_nb = self._attitude(stabilised)

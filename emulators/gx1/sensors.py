@@ -2,6 +2,8 @@
 
 import logging
 import math
+import struct
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,9 +15,10 @@ from hil.devices.readings import InertialReading
 from hil.devices.site import Site
 from hil.nav.earth import Array
 
-Sample = list[float]
+Sample = Sequence[float]
 """The field (gauss), the specific force (m/s^2) and the rate (rad/s), x y z each, in the sensors' own axes."""
 
+_ROW = struct.Struct("9d")  # quicker than lists of lists, which keep the garbage collector busy
 _BLOCK = 2048
 _FINEST_GRID_S = 0.0005  # ticks can be as short as 0.1 us; below this the nearest sample will do
 _TRIADS = (("magnetometers", "mag_range_gauss"), ("accelerometers", "accel_range"), ("gyros", "gyro_range_deg"))
@@ -34,7 +37,7 @@ class Sensors:
         self._first_tick = self._end_tick = 0
         self._stride = 1
         self._on_finest_grid = False
-        self._samples: dict[int, tuple[Array, list[Sample]]] = {}
+        self._samples: dict[int, tuple[Array, bytes]] = {}
         """The block before and after saturation, for each length of cycle that has occurred in it."""
 
     def power_on(self) -> None:
@@ -55,15 +58,15 @@ class Sensors:
         self._samples.clear()
 
     def sample(self, tick: int, cycle_ticks: int) -> Sample:
-        """The sample at a tick, cycle_ticks after the one before. The caller must not change it."""
+        """The sample at a tick, cycle_ticks after the one before."""
         index, off_grid = divmod(tick - self._first_tick, self._stride)
         if tick >= self._end_tick or (off_grid and not self._on_finest_grid):
             self._next_block(tick, cycle_ticks)
             index = 0
-        unsaturated, samples = self._samples.get(cycle_ticks) or self._read(cycle_ticks)
+        unsaturated, rows = self._samples.get(cycle_ticks) or self._read(cycle_ticks)
         if self._site.disturbances:
             return self._disturbed(self._clock.time_s(tick), unsaturated[index])
-        return samples[index]
+        return _ROW.unpack_from(rows, index * _ROW.size)
 
     def _next_block(self, tick: int, cycle_ticks: int) -> None:
         # A host that mixes short and long cycles will go on doing so: choose a grid that holds them all.
@@ -77,9 +80,9 @@ class Sensors:
         if not self._warned:
             self._warn_of_saturation(t)
 
-    def _read(self, cycle_ticks: int) -> tuple[Array, list[Sample]]:
+    def _read(self, cycle_ticks: int) -> tuple[Array, bytes]:
         values = self._block.read(cycle_ticks * self._clock.tick_s) + self._shift
-        self._samples[cycle_ticks] = values, values.clip(-self._range, self._range).tolist()
+        self._samples[cycle_ticks] = values, values.clip(-self._range, self._range).tobytes()
         return self._samples[cycle_ticks]
 
     def _disturbed(self, t: float, row: Array) -> Sample:

@@ -19,11 +19,14 @@ _OFFSETS = {
     **{field.name: _ANGLE_DEG for field in EULER},
 }
 _QUARTER_TURN = round(90 / EULER[1].unit(STANDARD_GAINS))
-_SEARCH_COUNTS = 256
+_SMALL_AMOUNT = 2.0
 
 
 def shifted(frame: bytes, amount: float, gains: GainScales) -> bytes | None:
-    """Each word goes as near to its offset as it can without gaining or losing a header byte, so a few stay put."""
+    """A small shift neither adds nor removes a header byte, which would change how soon a decoder finds its step.
+
+    No one amount could do that for a dozen words at once, so each word goes as near to its offset as it may.
+    """
     reply = REPLIES.get(frame[0]) if frame else None
     if reply is None or len(frame) != reply.length:
         return None
@@ -34,7 +37,8 @@ def shifted(frame: bytes, amount: float, gains: GainScales) -> bytes | None:
         old, rest = rest[: field.words], rest[field.words :]
         targets = _targets(field, old, amount, gains)
         moved = moved or targets is not None
-        words += [_near(field, word, round(target)) for word, target in zip(old, targets or old, strict=True)]
+        for word, target in zip(old, map(round, targets or old), strict=True):
+            words.append(_near(field, word, target) if abs(amount) <= _SMALL_AMOUNT else fit(field, target))
     return pack(reply, words) if moved else None
 
 
@@ -53,7 +57,7 @@ def _targets(field: Field, words: list[int], amount: float, gains: GainScales) -
 def _near(field: Field, word: int, target: int) -> int:
     """Of the words from the target back towards the old one, the first that has the same header bytes."""
     headers = _headers_in(word)
-    for count in range(target, word, -1 if target > word else 1)[:_SEARCH_COUNTS]:
+    for count in range(target, word, -1 if target > word else 1):
         if _headers_in(candidate := fit(field, count)) == headers:
             return candidate
     return word
