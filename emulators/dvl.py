@@ -12,7 +12,7 @@ from hil.clock.scheduler import to_ns
 from hil.devices.emulator import DeviceSettings, Emulator
 from hil.devices.readings import BottomTrackReading
 from hil.devices.site import Site
-from hil.errors import InputError
+from hil.errors import InputError, unknown
 from hil.files.schema import InputFile
 from hil.files.table import read_table
 from hil.nav.earth import Array
@@ -46,6 +46,8 @@ class DvlSettings(DeviceSettings):
     """A table of real velocities (t, vx, vy, vz; optionally altitude and valid) to send in place of the model's."""
     log_columns: dict[str, str] = Field(default_factory=dict)
     """The log's own names for those columns, such as { vx = "surge" }."""
+    log_start: float = 0.0
+    """The log's time at the start of the scenario, s."""
 
 
 class DvlEmulator(Emulator[DvlSettings]):
@@ -58,7 +60,7 @@ class DvlEmulator(Emulator[DvlSettings]):
 
     def __init__(self, settings: DvlSettings, site: Site) -> None:
         super().__init__(settings, site)
-        self._log = _read_log(settings.log, settings.log_columns) if settings.log else None
+        self._log = _read_log(settings.log, settings, site.duration_s) if settings.log else None
         self._age_s = settings.age if settings.age is not None else 0.0 if settings.log else 0.05
         self._scale = 1 + settings.noise * site.random("scale").normal(0, settings.scale_sigma)
         self._noise = site.random("velocity")
@@ -131,12 +133,16 @@ class DvlEmulator(Emulator[DvlSettings]):
             self._pings = self._modelled(self._ping[0])
 
 
-def _read_log(path: Path, mapping: dict[str, str]) -> Array:
+def _read_log(path: Path, settings: DvlSettings, duration_s: float) -> Array:
     """Rows of time, velocity and altitude, in time order. The velocity is NaN where there was no lock."""
-    table = read_table(path, _LOG_COLUMNS, required=["t", "vx", "vy", "vz"], mapping=mapping)
-    t = table["t"]
-    if not len(t) or not np.isfinite(t).all() or not 0 <= t.max() < 1e8:
-        raise InputError(f"{path}: needs rows, each with a time t in seconds from the scenario's start")
+    if strays := sorted(settings.log_columns.keys() - _LOG_COLUMNS):
+        raise InputError(f"log_columns: {unknown('column', strays[0], _LOG_COLUMNS)}")
+    table = read_table(path, _LOG_COLUMNS, required=["t", "vx", "vy", "vz"], mapping=settings.log_columns)
+    t = table["t"] - settings.log_start
+    if np.isnan(t).any():
+        raise InputError(f"{path}: data row {np.isnan(t).argmax() + 1} has no time")
+    if not ((t >= 0) & (t <= duration_s)).any():
+        raise InputError(f"{path}: no row falls within the scenario; set log_start = {table['t'].min():.3f}")
     altitude_m = np.nan_to_num(table.get("altitude", t * np.nan), nan=_ALTITUDE_M)
     rows = np.column_stack([t, table["vx"], table["vy"], table["vz"], altitude_m])
     rows[(table.get("valid", np.ones(len(t))) == 0) | (altitude_m < 0), 1:4] = np.nan

@@ -5,21 +5,25 @@ from pathlib import Path
 import numpy as np
 
 from emulators.marvelmind.settings import MarvelmindSettings
-from hil.errors import InputError
+from hil.errors import InputError, unknown
 from hil.files.table import read_table
 from hil.nav.earth import Array
 
 _COLUMNS = {"t": ["time"], "anchor": ["beacon", "address"], "range": ["distance"]}
 
 
-def read_log(path: Path, settings: MarvelmindSettings, addresses: list[int]) -> tuple[Array, Array]:
+def read_log(path: Path, settings: MarvelmindSettings, addresses: list[int], duration_s: float) -> tuple[Array, Array]:
     """The time of each cycle, and its distances in the order of `addresses` (NaN where it has none).
 
     A packet has one time, in ms, so only ranges of the same millisecond share a cycle unless `log_window` is set.
     """
+    if strays := sorted(settings.log_columns.keys() - _COLUMNS):
+        raise InputError(f"log_columns: {unknown('column', strays[0], _COLUMNS)}")
     table = read_table(path, _COLUMNS, required=list(_COLUMNS), mapping=settings.log_columns)
-    t, anchors, ranges = table["t"], table["anchor"], table["range"]
+    t, anchors, ranges = table["t"] - settings.log_start, table["anchor"], table["range"]
     _check(path, t, anchors, addresses)
+    if not ((t >= 0) & (t <= duration_s)).any():
+        raise InputError(f"{path}: no row falls within the scenario; set log_start = {table['t'].min():.3f}")
     order = np.argsort(t, kind="stable")
     times_ms: list[int] = []
     cycles: list[dict[int, float]] = []
@@ -33,14 +37,8 @@ def read_log(path: Path, settings: MarvelmindSettings, addresses: list[int]) -> 
 
 
 def _check(path: Path, t: Array, anchors: Array, addresses: list[int]) -> None:
-    if not len(t):
-        raise InputError(f"{path}: has no rows")
     if len(bad := np.flatnonzero(~np.isfinite(t) | ~np.isfinite(anchors))):
         raise InputError(f"{path}: data row {bad[0] + 1} has no time or no anchor")
     if len(bad := np.flatnonzero(~np.isin(anchors, addresses))):
         known = ", ".join(map(str, addresses))
         raise InputError(f"{path}: data row {bad[0] + 1}: anchor {anchors[bad[0]]:g} is not one of `beacons` ({known})")
-    if t.min() > 1e8 or t.max() > 1e9 or t.max() < 0:
-        raise InputError(
-            f"{path}: t runs from {t.min():g} to {t.max():g}; it must be seconds from the scenario's start"
-        )

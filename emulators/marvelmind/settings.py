@@ -109,6 +109,8 @@ class MarvelmindSettings(DeviceSettings):
     """A table of real distances (t, anchor, range) to send in place of the model's."""
     log_columns: dict[str, str] = Field(default_factory=dict)
     """The log's own names for those columns, such as { range = "distance" }."""
+    log_start: float = 0.0
+    """The log's time at the start of the scenario, s."""
     log_window: NonNegative = 0.0
     """Logged distances up to this many seconds after the first of a cycle belong to it, and take its time."""
 

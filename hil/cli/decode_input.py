@@ -17,7 +17,7 @@ import serial
 from hil.errors import InputError, RigError
 from hil.wire.detect import BAUDS, Detector
 
-_CHUNK = 65536
+_CHUNK = 8192  # measured to be faster than larger chunks
 _SAMPLE = 64
 _GZIP_MAGIC = b"\x1f\x8b\x08"
 _WIDE_ENCODINGS = {"utf-16-le": 2, "utf-16-be": 2, "utf-32-le": 4, "utf-32-be": 4}

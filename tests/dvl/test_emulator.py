@@ -132,8 +132,9 @@ def test_a_log_is_replayed_and_goes_on_after_a_reboot(tmp_path):
     ]
 
 
-def test_a_log_in_unix_time_is_refused(tmp_path):
+def test_a_log_in_unix_time_needs_its_start(tmp_path):
     path = tmp_path / "dvl.csv"
     path.write_text("t,vx,vy,vz\n1700000000,1,2,3\n")
-    with pytest.raises(InputError, match=r"dvl\.csv: .* seconds from the scenario's start"):
+    with pytest.raises(InputError, match=r"dvl\.csv: .* set log_start = 1700000000"):
         desk(log=str(path))
+    assert reports(desk(log=str(path), log_start=1699999999), 2)[0]["sent"] == 1

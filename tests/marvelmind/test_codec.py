@@ -168,7 +168,7 @@ def test_any_chunking_decodes_alike_within_a_bounded_buffer(stream, size):
     assert sum(len(item.raw) if isinstance(item, Frame) else item.length for item in found) == len(stream)
 
 
-@given(streams)
+@given(streams.filter(lambda damage: b"\x4a\x80\x02" not in damage))  # user data may hold a frame
 def test_the_first_good_frame_after_damage_comes_with_its_last_byte(damage):
     assert MarvelmindDecoder().feed(damage + POSITION)[-1][:2] == (len(damage), POSITION)
 

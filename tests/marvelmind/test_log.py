@@ -33,8 +33,8 @@ def test_every_real_range_goes_out_once_with_its_own_time(shared, name):
 
 def test_a_window_joins_ranges_into_cycles_that_give_fixes(tmp_path):
     path = tmp_path / "ranges.csv"
-    path.write_text("t,id,range\n1.002,2,5\n1.000,1,5\n1.004,3,5\n1.004,3,5.5\n2,1,\n2,2,-1\n2,3,6\n")
-    found = replay(path, 3, log_window=0.01, log_columns={"anchor": "id"})
+    path.write_text("t,id,range\n8,1,9\n11.002,2,5\n11,1,5\n11.004,3,5\n11.004,3,5.5\n12,1,\n12,2,-1\n12,3,6\n")
+    found = replay(path, 3, log_window=0.01, log_start=10, log_columns={"anchor": "id"})
     assert ranges(found) == [(1, 1, 5), (1, 2, 5), (1, 3, 5), (1.004, 3, 5.5), (2, 3, 6)]
     assert [packet.get("position_m") for packet in found["position"]] == [[0, 0, 0], None, None]
 
@@ -54,7 +54,7 @@ def test_faults_act_on_a_log_and_a_reboot_does_not_rewind_it(tmp_path):
     [
         ("1,1,5\n2,9,5\n", "data row 2: anchor 9 is not one of"),
         ("1,1,5\n2,,5\n", "data row 2 has no time or no anchor"),
-        ("1733037964.6,1,5\n", "seconds from the scenario's start"),
+        ("1733037964.6,1,5\n", "set log_start = 1733037964.600"),
         ("", "rows"),
     ],
 )
