@@ -39,7 +39,7 @@ class Ranging:
         self._beacons_ned = np.array([settings.beacons[address] for address in self._addresses])
         self._map = MapFrame(settings.map_origin, settings.map_rotation_deg)
         self._log = read_log(settings.log, settings, self._addresses, site.duration_s) if settings.log else None
-        side_ned = site.truth([0.0]).position_ned[0] if settings.side is None else np.array(settings.side)
+        side_ned = self._starting_side() if settings.side is None else np.array(settings.side)
         sigma_m = settings.distance_sigma if settings.noise or settings.log else 0.0
         self._solver = Solver(self._beacons_ned, side_ned, settings.fixed_down, sigma_m)
 
@@ -63,6 +63,14 @@ class Ranging:
         distances = _measurable(np.array([[reading.distances_m.get(a, math.nan) for a in self._addresses]]))
         fixes, misfits = self._solve(distances)
         return cycle._replace(distances_m=distances[0].tolist(), fix_map=fixes[0], misfit_m=misfits[0])
+
+    def _starting_side(self) -> Array:
+        """A start out of range is drawn in at its own height: far away, a slightly tilted plane passes beneath it."""
+        start_ned = self._site.truth([0.0]).position_ned[0].copy()
+        centre = self._beacons_ned[:, :2].mean(axis=0)
+        if np.linalg.norm(self._beacons_ned - start_ned, axis=1).min() > self._settings.range_m:
+            start_ned[:2] = centre + (start_ned[:2] - centre) / max(1.0, math.dist(start_ned[:2], centre))
+        return start_ned
 
     def _modelled(self, block: int) -> Iterator[Cycle]:
         settings = self._settings

@@ -111,6 +111,12 @@ def test_leaving_the_range_fails_fixes_but_keeps_the_beat(repeats, stale):
     assert (any(position[9:21]), any(distances[7:11])) == stale
 
 
+def test_a_start_far_away_does_not_mirror_later_fixes():
+    arriving = {"kind": "waypoints", "points": [[0, 10, -300, 0], [5, 12, 8, 0]]}
+    found = listen(desk(arriving, beacons={a: BEACONS[a] for a in "123"}, noise=False), 6)
+    assert found["position"][-1]["position_m"] == [8, 12, 0]
+
+
 def test_a_single_beacon_gives_a_distance_and_no_fix():
     found = listen(desk(beacons={"7": [6, 8, -4]}, noise=False), 1)
     assert not column(found["position"], "valid").any()
