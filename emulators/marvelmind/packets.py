@@ -134,10 +134,16 @@ def shifted(frame: bytes, amount: float) -> bytes | None:
     vectors = [name for name in _SHIFTS if name in fields]
     slots = [slot for slot in fields.get("distances", ()) if slot["valid"]]
     for name in vectors:
-        fields[name] = [value + amount * step for value, step in zip(fields[name], _SHIFTS[name], strict=True)]
+        fields[name] = [_moved(value, amount * step) for value, step in zip(fields[name], _SHIFTS[name], strict=True)]
     for slot in slots:
-        slot["distance_m"] += amount * _DISTANCE_SHIFT_M
+        slot["distance_m"] = _moved(slot["distance_m"], amount * _DISTANCE_SHIFT_M)
     try:
-        return encode(fields["code"], fields) if vectors or slots else None
+        changed = encode(fields["code"], fields) if vectors or slots else frame
     except struct.error:
         return None
+    return None if changed == frame else changed
+
+
+def _moved(value: float, by: float) -> float:
+    """A value stays if it would cross zero: its high bytes would turn to or from 0xFF, which starts a frame."""
+    return value + by if (value < 0) == (value + by < 0) else value

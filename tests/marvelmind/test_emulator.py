@@ -282,7 +282,7 @@ def test_the_32_bit_time_wraps_when_told():
 
 @pytest.mark.parametrize("firmware", ["7.000", "7.200"])
 def test_shifted_frames_are_sound_and_a_little_off(firmware):
-    device = desk(packets=EVERYTHING, firmware=firmware)
+    device = desk({"kind": "still", "position": [6, 8, -0.5]}, packets=EVERYTHING, firmware=firmware)
     frames, shifted = {burst.type: burst.data for burst in device.wait(1)}, device.emulator.shifted
     for kind, frame in frames.items():
         assert frame[device.emulator.checksum_span(frame)] == Crc16Modbus.calc(frame[:-2]).to_bytes(2, "little")
@@ -296,6 +296,12 @@ def test_shifted_frames_are_sound_and_a_little_off(firmware):
     )
     assert np.subtract(after.pop("position_m"), before.pop("position_m")) == pytest.approx([-0.02, -0.025, -0.03])
     assert after == before
+
+
+def test_a_shift_leaves_a_coordinate_alone_that_would_change_its_sign():
+    device = desk(noise=False)
+    frame = device.emulator.shifted(device.wait(1)[1].data, -1)
+    assert MarvelmindDecoder().feed(frame)[0].fields["position_m"] == [7.98, 5.975, 0]
 
 
 @pytest.mark.parametrize(
