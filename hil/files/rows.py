@@ -15,6 +15,7 @@ Row = tuple[int, list[str]]
 SPACES = " "
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 200
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SPACED_CELL = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^()\[\]]{0,40}[)\]])?|\S+')
 
 
@@ -36,6 +37,7 @@ class Sheet:
         """The rows below the header, without blank ones, comments and repeats of the header."""
         lines = self.lines[self.header_line :]
         repeat = self.lines[self.header_line - 1] if self.header_line else None
+        rows: Iterator[Row]
         if self.delimiter == SPACES:
             rows = enumerate(_cells(line, SPACES) if "[" in line or '"' in line else line.split() for line in lines)
         else:
@@ -64,12 +66,13 @@ def find_sheet(path: Path, text: str, score: Callable[[Sequence[str]], int]) -> 
         for delimiter in [mark for mark in _DELIMITERS if mark in line] or [SPACES]:
             header = [cell.strip() for cell in _cells(line.lstrip(" #%"), delimiter)]
             if (points := score(header)) > best:
-                best, found = points, Sheet(path, lines, delimiter, number, header)
+                # Spaces and commas in a lone column belong to its cells.
+                best, found = points, Sheet(path, lines, delimiter if len(header) > 1 else "\t", number, header)
     return found
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "//")) and not line.startswith("#N/A")
+    return line.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -18,6 +18,19 @@ from hil.nav.earth import Array
 
 _BRACKETS = re.compile(r"([^(\[]+)[(\[](.*)[)\]]")
 _LONGEST_HEADER = 200
+_UNITS_BY_NAME = {
+    name: unit
+    for unit, names in {
+        "s": "t",
+        "deg": "lat lon course roll pitch yaw",
+        "m": "x y z north east down height alt altitude range",
+        "m/s": "speed vx vy vz vn ve vd",
+        "m/s2": "ax ay az",
+        "rad/s": "gx gy gz",
+        "uT": "mx my mz",
+    }.items()
+    for name in names.split()
+}
 
 
 def read_table(
@@ -33,15 +46,15 @@ def read_table(
     `columns` gives each name's other spellings, best first; case, spaces and punctuation do not count. `mapping` is
     the user's choice of header for a name, and may add a unit, as in "stamp [ms]".
 
-    A column that states a unit is converted to its entry in `units`; with no entry, to SI units, degrees or microtesla.
-    One that states none is returned as written. Dates and times of day become seconds.
+    A column that states a unit is converted to its entry in `units`, or else to SI units, degrees or microtesla. One
+    that states none is returned as written. Dates and times of day in the column "t" become seconds.
     """
     table = find_columns(path, read_text(path), columns, mapping or {})
     if table is None:
         raise no_header(path, required or list(columns))
     for name in required:
         table.require(name)
-    return {name: table.numbers(name, (units or {}).get(name)) for name in table.indices}
+    return {name: table.numbers(name, {**_UNITS_BY_NAME, **(units or {})}.get(name)) for name in table.indices}
 
 
 class Columns:
@@ -70,6 +83,9 @@ class Columns:
     def require(self, name: str) -> None:
         if name not in self:
             raise InputError(f"{self.sheet.path}: line {self.sheet.header_line}: {_no_column(name, self.sheet)}")
+
+    def words(self, name: str) -> list[str]:
+        return [cell.strip() for cell in self._cells[name]]
 
     def numbers(self, name: str, unit: str | None = None, assumed: str = "") -> Array:
         """A column in `unit`. `assumed` is the unit that it is in if it states none."""
@@ -168,6 +184,8 @@ def _stem_and_unit(header: str) -> tuple[str, str]:
         if inside.strip().lower() not in ("x", "y", "z", "w", "0", "1", "2", "3"):
             return _squashed(stem), inside.strip() if unit_names.plain(inside) else ""
     for gap in re.finditer(r"(?<=\w)(?: in |[\s_/-]+|(?=°))", header):
-        if unit_names.is_unit(header[gap.end() :]):
-            return _squashed(header[: gap.start()]), header[gap.end() :]
+        stem, unit = _squashed(header[: gap.start()]), header[gap.end() :]
+        is_minimum = unit.lower() == "min" and stem not in ("t", "time")
+        if unit_names.is_unit(unit) and not is_minimum:
+            return stem, unit
     return _squashed(header), ""

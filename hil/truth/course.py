@@ -25,7 +25,7 @@ def along_course(path: Curve, plane: TangentPlane, span_s: tuple[float, float], 
     """
     first, last = span_s[0] - _MARGIN_S, span_s[1] + _MARGIN_S
     step_s = max(STEP_S, (last - first) / _MAX_SAMPLES)
-    t = np.arange(math.floor(first / step_s), math.ceil(last / step_s) + 1) * step_s
+    t: Array = np.arange(math.floor(first / step_s), math.ceil(last / step_s) + 1, dtype=np.float64) * step_s
     blocks = (path(block) for block in np.array_split(t, 1 + len(t) // 8192))
     north, east, down = np.hstack([turn(Place(plane, block[0]).mat_no, block[1]) for block in blocks])
     speed = np.hypot(north, east)

@@ -48,7 +48,7 @@ def total(*curves: Curve) -> Curve:
 
 
 def quintic_coefficients(t: Array, knots: Array) -> Array:
-    """Shape (6, k, n - 1): each piece's polynomial, lowest power first, in the fraction of the piece that has passed."""
+    """Shape (6, k, n - 1): each piece's polynomial, lowest power first, in the fraction of it that has passed."""
     step = np.diff(t)
     value, rate, acceleration = knots
     rise = np.diff(value)

@@ -18,6 +18,7 @@ __all__ = ["TRAJECTORY_KINDS", "Survey", "TrajectorySettings"]
 
 _CREEP_M_S = 0.005
 _SHORTEST_LEG_S = 0.001
+_MOST_CONVERGENCE_RAD = 0.01  # beyond this it is no longer in proportion to the distance east
 
 
 class Still(TrajectorySettings):
@@ -76,15 +77,17 @@ class Circle(TrajectorySettings):
     def _path(self) -> Curve:
         period_s = 2 * math.pi / self._turn_rate_rad_s
         return total(
-            steady(self.centre), sines([[self.radius], [self.radius], [0]], period_s, [[math.pi / 2], [0], [0]])
+            steady(self.centre), sines([[self.radius], [self.radius], [0.0]], period_s, [[math.pi / 2], [0.0], [0.0]])
         )
 
     def _course(self, path: Curve, plane: TangentPlane, duration_s: float) -> Curve:
         rate = self._turn_rate_rad_s
         # True north turns against the plane's north as the vehicle goes east.
         convergence = self.radius * math.tan(math.radians(plane.lat_deg)) / radii_m(math.radians(plane.lat_deg))[1]
+        if abs(convergence) * (1 + math.hypot(*self.centre[:2]) / self.radius) > _MOST_CONVERGENCE_RAD:
+            return _steered(path, plane, duration_s)
         mean = math.copysign(math.pi / 2, rate) + convergence * self.centre[1] / self.radius
-        return total(steady([0, 0, mean], [0, 0, rate]), sines([[0], [0], [convergence]], 2 * math.pi / rate, 0))
+        return total(steady([0, 0, mean], [0, 0, rate]), sines([[0.0], [0.0], [convergence]], 2 * math.pi / rate, 0))
 
 
 class Sinusoid(TrajectorySettings):
@@ -107,8 +110,12 @@ class Sinusoid(TrajectorySettings):
         return total(steady(self.centre, self.velocity), sines(amplitude, period_s, np.radians(phase_deg)))
 
     def _course(self, path: Curve, plane: TangentPlane, duration_s: float) -> Curve:
-        # Far enough past the end that no turn inside the run depends on where the run ends.
-        return along_course(path, plane, (0.0, duration_s + 60), _CREEP_M_S)
+        return _steered(path, plane, duration_s)
+
+
+def _steered(path: Curve, plane: TangentPlane, duration_s: float) -> Curve:
+    # Far enough past the end that no turn inside the run depends on where the run ends.
+    return along_course(path, plane, (0.0, duration_s + 60), _CREEP_M_S)
 
 
 TRAJECTORY_KINDS: dict[str, type[TrajectorySettings]] = {

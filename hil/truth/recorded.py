@@ -51,7 +51,7 @@ class Recorded(TrajectorySettings):
     offset: Position = (0.0, 0.0, 0.0)
     """North, east and down, added to every point, m."""
     speed: Annotated[float, Field(ge=0.001, le=1000)] | None = None
-    """Stands in for missing times, m/s; 10 if the file has none at all."""
+    """Stands in for missing times, m/s; 10 for a GPX or KML file that has none."""
     smoothing: Annotated[float, Field(ge=0.001, le=60)] | None = None
     """The time scale of the smoothing, s. Left out, it is found from the points."""
     use_attitude: bool = True
@@ -123,11 +123,13 @@ def _load(settings: Recorded, file_version: object) -> _Loaded:
     from hil.truth.fit import fit  # brings scipy, which the other kinds do without
 
     text = read_text(settings.path, noise=True)
-    source = Source(settings.path, text, settings.columns, settings.track, settings.unit, settings.time_unit)
+    source = Source(
+        settings.path, text, settings.columns, settings.track, settings.unit, settings.time_unit, settings.speed
+    )
     track = read_track(source, settings.format)
     _apply_settings(settings, source, track)
     notes = list(track.notes)
-    samples = _shifted(settings, source, to_samples(source, track, settings.speed, notes))
+    samples = _shifted(settings, source, to_samples(source, track, notes))
     fitted = fit(samples, settings.smoothing)
     return _Loaded(samples, fitted, (*_description(source, track, samples), *notes, fitted.note))
 
@@ -137,8 +139,17 @@ def _apply_settings(settings: Recorded, source: Source, track: Track) -> None:
     fixed = settings.yaw_deg is not None or settings.pitch_deg is not None or settings.roll_deg
     if fixed or not settings.use_attitude:
         track.quaternions = None
-    if settings.columns and track.format not in ("CSV", "TUM", "EuRoC"):
-        raise source.problem(f"`columns` is for CSV files, and this is {track.format}")
+    is_table = track.format in ("CSV", "TUM", "EuRoC")
+    applies = {
+        "columns": is_table,
+        "time_unit": is_table,
+        "unit": is_table or not track.geodetic,
+        "track": not is_table and track.format != "NMEA",
+        "axes": not track.geodetic,
+    }
+    for key in applies:
+        if getattr(settings, key) and not applies[key]:
+            raise source.problem(f"`{key}` does not apply to this {track.format} file")
 
 
 def _shifted(settings: Recorded, source: Source, samples: Samples) -> Samples:
@@ -164,6 +175,8 @@ def _description(source: Source, track: Track, samples: Samples) -> tuple[str, s
         facts.append("no heights: taken as 0")
     if samples.quat_nb is not None:
         facts.append(f"attitude from the file, body axes {spelt(track.body_axes, _BODY_WORDS)}")
+    else:
+        facts.append("attitude not from the file")
     return f"{source.path.name}: {track.format}, {size}", ", ".join(facts)
 
 

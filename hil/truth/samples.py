@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.nav.earth import Array, TangentPlane
-from hil.truth.formats.track import Source, Track
+from hil.truth.formats.track import Indices, Source, Track
 
-STAND_IN_SPEED_M_S = 10.0
+_STAND_IN_SPEED_M_S = 10.0
 _LONGEST_S = 1e7
 _FASTEST_M_S = 1000.0
 _LONGEST_HOLD_S = 2.1
@@ -32,11 +33,14 @@ def axes_matrix(letters: str) -> Array:
     return np.array([directions[letter] for letter in letters], dtype=float).T
 
 
-def to_samples(source: Source, track: Track, speed_m_s: float | None, notes: list[str]) -> Samples:
+def to_samples(source: Source, track: Track, notes: list[str]) -> Samples:
     _check_numbers(source, track)
     kept = np.flatnonzero(~np.isnan(track.points[:2]).any(axis=0))
     if track.geodetic:
-        kept = kept[track.points[:2, kept].any(axis=0) | (np.median(abs(track.points[:2, kept]).sum(axis=0)) < 0.1)]
+        # Loggers write 0, 0 while they have no fix. Only a track that comes near that place can mean it.
+        from_zero_deg = abs(track.points[:2, kept]).sum(axis=0)
+        if not ((from_zero_deg > 0) & (from_zero_deg < 1)).any():
+            kept = kept[from_zero_deg > 0]
     if len(kept) < 2:
         raise source.problem(f"a trajectory needs two points or more; found {len(kept)}")
     if len(kept) < len(track.t):
@@ -47,7 +51,7 @@ def to_samples(source: Source, track: Track, speed_m_s: float | None, notes: lis
     points[2] = np.interp(np.arange(len(kept)), np.flatnonzero(known), points[2, known]) if known.any() else 0
     plane = TangentPlane(*points[:, 0].tolist()) if track.geodetic else None
     position_ned = plane.to_ned(*points).T if plane else axes_matrix(track.axes) @ points
-    t, timed = _with_every_time(track.t[kept], position_ned, speed_m_s, notes)
+    t, timed = _with_every_time(track.t[kept], position_ned, source.speed_m_s, notes)
     rising = np.diff(t, prepend=-np.inf) > 1e-6
     _check_times(source, t[rising], position_ned[:, rising], timed)
     quat_nb = _attitudes(source, track)
@@ -55,7 +59,7 @@ def to_samples(source: Source, track: Track, speed_m_s: float | None, notes: lis
     return Samples(t[rising], position_ned[:, rising], plane, quat_nb, timed, bool(known.any()))
 
 
-def fresh(t: Array, values: Array) -> Array:
+def fresh(t: Array, values: Array) -> NDArray[np.bool_]:
     """Which samples are new, in a log that repeats a slow receiver's last fix on most of its rows."""
     changed = np.concatenate([[True], np.diff(values).any(axis=0)])
     run = np.cumsum(changed) - 1
@@ -72,7 +76,7 @@ def _check_numbers(source: Source, track: Track) -> None:
             raise source.problem(f"{track.place(index)}: {name} {values[index]:g} is beyond {limit:g}")
 
 
-def _in_order_of_time(source: Source, track: Track, kept: Array) -> Array:
+def _in_order_of_time(source: Source, track: Track, kept: Indices) -> Indices:
     timed = kept[~np.isnan(track.t[kept])]
     steps = np.diff(track.t[timed])
     if (steps < 0).any() and (steps <= 0).all():
@@ -88,13 +92,13 @@ def _with_every_time(t: Array, position: Array, speed_m_s: float | None, notes: 
     known = np.flatnonzero(~np.isnan(t))
     known = known[np.diff(t[known], prepend=-np.inf) > 0]
     if len(known) < 2:
-        speed_m_s = speed_m_s or STAND_IN_SPEED_M_S
+        speed_m_s = speed_m_s or _STAND_IN_SPEED_M_S
         notes.append(f"no times: travelled at {speed_m_s:g} m/s, which `speed` sets")
         return distance_m / speed_m_s, False
     if len(known) == len(t):
         return t, True
     notes.append(f"{len(t) - len(known)} missing or repeated times filled in by distance")
-    pace = speed_m_s or np.ptp(distance_m[known]) / np.ptp(t[known]) or STAND_IN_SPEED_M_S
+    pace = speed_m_s or np.ptp(distance_m[known]) / np.ptp(t[known]) or _STAND_IN_SPEED_M_S
     beyond_m = distance_m - np.clip(distance_m, distance_m[known[0]], distance_m[known[-1]])
     progress = distance_m + 1e-9 * np.arange(len(t))
     filled = np.interp(progress, progress[known], t[known]) + beyond_m / pace

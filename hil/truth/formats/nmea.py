@@ -34,6 +34,7 @@ def read_nmea(source: Source) -> Track:
         after = np.minimum(np.searchsorted(dated, np.arange(len(t))), len(dated) - 1)
         before = np.maximum(after - 1, 0)
         t += lost_s[np.where(abs(t[dated[before]] - t) < abs(t[dated[after]] - t), before, after)] - lost_s[0]
-    lines = np.searchsorted(np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")), offsets) + 1
+    line_ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+    lines = np.asarray(np.searchsorted(line_ends, offsets) + 1)
     notes = [f"{decoder.bad_frames} damaged sentences left out"] if decoder.bad_frames else []
     return Track("NMEA", t, np.array(points), geodetic=True, lines=lines, notes=notes)

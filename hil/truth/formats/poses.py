@@ -14,6 +14,8 @@ COLUMNS = {
     "t": ["time", "timestamp", "stamp", "datetime", "utc", "time utc", "utc time", "gps time", "seconds", "elapsed"],
     "lat": ["latitude"],
     "lon": ["longitude", "long", "lng"],
+    "ns": ["lat dir", "lat hemisphere"],
+    "ew": ["lon dir", "lon hemisphere"],
     "height": ["ellipsoidal height", "alt", "altitude", "elevation", "ele"],
     "north": ["northing", "pn"],
     "east": ["easting", "pe"],
@@ -65,6 +67,10 @@ def _track(source: Source, table: Columns, format: str) -> Track:
     unit = source.unit or "m"
     points = np.full((3, len(t)), np.nan)
     points[:2] = [table.numbers(name, "m", unit) if lengths else table.numbers(name, "deg") for name in (first, second)]
+    for row, (name, negative) in enumerate((("ns", "S"), ("ew", "W"))):
+        if first == "lat" and name in table:
+            flipped = np.array([word[:1].upper() == negative for word in table.words(name)])
+            points[row, flipped] = -abs(points[row, flipped])
     if vertical:
         upwards, wanted_upwards = vertical != "down", first != "north"
         points[2] = table.numbers(vertical, "m", unit) * (1 if upwards == wanted_upwards else -1)
@@ -96,6 +102,9 @@ def _verticals(first: str) -> tuple[str, ...]:
 
 def _times(source: Source, table: Columns) -> tuple[Array, list[str]]:
     if "t" not in table:
+        if source.speed_m_s is None:
+            cause = 'no time column; name it like columns = { t = "..." }, or give a `speed`'
+            raise source.problem(f"line {table.sheet.header_line}: {cause}")
         return np.full(len(table.lines), np.nan), []
     unit = table.units["t"] or source.time_unit
     if not unit:

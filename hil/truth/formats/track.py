@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.errors import InputError, unknown
 from hil.nav.earth import Array
+
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Source:
     track: int | str | None
     unit: str | None
     time_unit: str | None
+    speed_m_s: float | None
 
     def problem(self, cause: str) -> InputError:
         return InputError(f"{self.path}: {cause}")
@@ -50,7 +54,7 @@ class Track:
     quaternions: Array | None = None
     """Shape (4, n), scalar first, from the body's axes to the file's."""
     units: list[str] = field(default_factory=list)
-    lines: Array | None = None
+    lines: Indices | None = None
     notes: list[str] = field(default_factory=list)
 
     def place(self, index: int) -> str:
