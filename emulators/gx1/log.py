@@ -15,8 +15,14 @@ from hil.wire.gx1_table import DEFAULT_TICK_S
 
 _INERTIAL = ("ax", "ay", "az", "gx", "gy", "gz")
 _FIELD = ("mx", "my", "mz")
+_STEMS = {"g": ("gyro", "gyr", "w"), "a": ("accel", "acc"), "m": ("mag",)}
+_SPELLINGS = {
+    "t": ["time", "timestamp"],
+    **{letter + axis: [stem + axis for stem in stems] for letter, stems in _STEMS.items() for axis in "xyz"},
+}
 _GAUSS_PER_MICROTESLA = 0.01
 _EDGE_S = 1.0
+_GAP_IN_STEPS = 10
 _TOLERATED_LEAD_S = 5.0  # loggers start one after the other while the vehicle waits
 _SURELY_WRONG_LEAD_S = 60.0
 _LEAST_GRAVITY_M_S2 = 3.0
@@ -73,9 +79,9 @@ class SensorLog:
         return Block(read(2 * DEFAULT_TICK_S), read)
 
     def _read(self, path: Path, names: tuple[str, ...], optional: tuple[str, ...] = ()) -> dict[str, Array]:
-        columns = {"t": ("time", "timestamp"), **dict.fromkeys(names + optional, ())}
+        columns = {name: _SPELLINGS[name] for name in ("t", *names, *optional)}
         mapping = {ours: theirs for ours, theirs in self._settings.log_columns.items() if ours in columns}
-        return read_table(path, columns, required=list({"t": 0, **dict.fromkeys(names), **mapping}), mapping=mapping)
+        return read_table(path, columns, required=("t", *names), mapping=mapping)
 
     def _signal(self, path: Path, table: dict[str, Array], names: tuple[str, ...]) -> Signal:
         for name in names:
@@ -99,3 +105,9 @@ class SensorLog:
             raise InputError(f"{spans}; set log_start to the log's time at the start of the scenario")
         if first_s > start_s + _TOLERATED_LEAD_S or last_s < end_s - _EDGE_S:
             logging.getLogger("navhil").warning("%s; outside the log the sensors read a constant", spans)
+        steps_s = np.diff(signal.t)
+        if steps_s.max() > max(_EDGE_S, _GAP_IN_STEPS * np.median(steps_s)):
+            logging.getLogger("navhil").warning(
+                "%s: no samples for %.2f s from t=%.2f; the nearest ones stand in for them",
+                *(path, steps_s.max(), signal.t[steps_s.argmax()] + start_s),
+            )

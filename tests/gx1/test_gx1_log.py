@@ -52,6 +52,14 @@ def test_without_a_field_the_gyros_alone_turn_the_heading(tmp_path):
     assert np.radians(fields["yaw_deg"]) == pytest.approx(0.1 * fields["ticks"] * TICK_S, abs=1e-3)
 
 
+def test_stated_units_are_converted_and_a_hole_is_pointed_out(tmp_path, caplog):
+    header = "time [ms],gyro_x [deg/s],gyro_y [deg/s],gyro_z [deg/s],acc_x [g],acc_y [g],acc_z [g]"
+    path = log_file(tmp_path, header, *(f"{ms},0,0,90,0,0,-1" for ms in (0, 10, 20, 30, 2000)))
+    fields = Gx1Desk({"duration": 2}, log=path).ask("03")
+    assert (fields["rate_rad_s"][2], fields["accel_m_s2"][2]) == pytest.approx((np.pi / 2, -9.807), abs=0.002)
+    assert "no samples for 1.97 s from t=0.03" in caplog.text
+
+
 def test_a_log_in_g_is_pointed_out(tmp_path, caplog):
     Gx1Desk({"duration": 1}, log=log_file(tmp_path, HEADER, "0,0,0,0,0,0,-1", "1,0,0,0,0,0,-1"))
     assert "must be in m/s^2" in caplog.text
