@@ -1,0 +1,3 @@
+from filters.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,62 @@
+"""Putting a device's time stamps on the host's clock."""
+
+import math
+from collections import deque
+
+_WINDOW_S = 2.0
+_SLOPES = 5  # their median ignores the two steps of a passing delay
+_LARGEST_DRIFT = 0.1
+
+
+class DeviceClock:
+    """Frames can be late but never early, so the quickest of them show how the two clocks stand to each other."""
+
+    def __init__(self, tolerance_s: float, longest_delay_s: float, creep: float = 1e-3, drifts: bool = True) -> None:
+        """Two frames agree if their delays are within `tolerance_s`. A lasting delay is forgotten at `creep` s/s."""
+        self._tolerance_s, self._longest_delay_s = tolerance_s, longest_delay_s
+        self._creep, self._drifts = creep, drifts
+        self._rate = 1.0
+        self._last: tuple[float, float] | None = None
+        self._suspect: tuple[float, float] | None = None
+        self._window_end_s = -math.inf
+        self._quickest = self._quickest_before = (math.inf, 0.0)
+        self._slopes = deque([0.0] * _SLOPES, maxlen=_SLOPES)
+
+    def host_time(self, device_s: float, arrival_s: float) -> float | None:
+        """When a frame with this stamp arrives if nothing delays it; None if it is a repeat, out of order or stale."""
+        host_s = arrival_s
+        if self._last is not None:
+            step_s = device_s - self._last[0]
+            expected_s = self._last[1] + step_s * self._rate
+            delay_s = arrival_s - expected_s
+            if abs(delay_s) > self._tolerance_s and self._confirms_a_jump(device_s, arrival_s):
+                pass
+            elif step_s <= 0 or delay_s > self._longest_delay_s:
+                self._suspect = device_s, arrival_s
+                return None
+            else:
+                host_s = min(arrival_s, expected_s + step_s * self._creep)
+        self._last, self._suspect = (device_s, host_s), None
+        if self._drifts:
+            self._follow_drift(device_s, arrival_s)
+        return host_s
+
+    def _confirms_a_jump(self, device_s: float, arrival_s: float) -> bool:
+        """Whether this frame carries on from a refused one, as after a restart of the device or of its clock."""
+        if self._suspect is None:
+            return False
+        step_s = device_s - self._suspect[0]
+        return step_s > 0 and abs(arrival_s - self._suspect[1] - step_s) < self._tolerance_s
+
+    def _follow_drift(self, device_s: float, arrival_s: float) -> None:
+        if arrival_s >= self._window_end_s:
+            (lead_s, at_s), (lead_before_s, before_s) = self._quickest, self._quickest_before
+            if lead_before_s < math.inf and at_s - before_s > _WINDOW_S / 4:
+                slope = (lead_s - lead_before_s) / (at_s - before_s)
+                if abs(slope) < _LARGEST_DRIFT:
+                    self._slopes.append(slope)
+                    self._rate = 1 + sorted(self._slopes)[_SLOPES // 2]
+            self._quickest_before, self._quickest = self._quickest, (math.inf, 0.0)
+            self._window_end_s = arrival_s + _WINDOW_S
+        if arrival_s - device_s < self._quickest[0]:
+            self._quickest = arrival_s - device_s, device_s

@@ -1,0 +1,105 @@
+"""An NMEA 0183 receiver, such as the GlobalSat EM-411."""
+
+import math
+from datetime import date
+from typing import Any
+
+from filters.drivers.clock import DeviceClock
+from filters.drivers.driver import Driver
+from filters.installation import Device
+from filters.measurements import GpsPosition, GpsVelocity, Measurement
+from hil.wire.framing import Frame
+from hil.wire.nmea import NmeaDecoder
+
+_DAY_S = 86_400
+_UNIX_EPOCH = date(1970, 1, 1)
+_LONGEST_CYCLE_S = 0.95
+_GGA_EXPECTED_FOR_S = 1.5
+_JITTER_S = 0.12
+_CYCLES_AVERAGED = 100
+_FASTEST_M_S, _HIGHEST_M = 1000.0, 100_000.0
+_SATELLITES_FOR_HEIGHT = 4
+
+
+class NmeaDriver(Driver):
+    """Gives at most one position and one velocity for each time stamp, however many sentences repeat them.
+
+    Only the time of day times a fix, so a wrong date (as after a week rollover) does no harm.
+    """
+
+    factory_baud = 4800
+    usual_latency_s = 0.25
+
+    def __init__(self, device: Device) -> None:
+        super().__init__(device, NmeaDecoder())
+        self._clock = DeviceClock(tolerance_s=0.3, longest_delay_s=3.0, creep=1e-3, drifts=False)
+        self._stamp_s = 0.0
+        self._cycle_began_s = -math.inf
+        self._time_s: float | None = None
+        self._seen: set[str] = set()
+        self._gga_s = -math.inf
+        self._usual_lead_s = math.inf
+        self._cycles = 0
+
+    def _measure(self, frame: Frame, began_s: float) -> list[Measurement]:
+        fields = frame.fields
+        if not fields.get("valid"):
+            return []
+        if "time_of_day_s" in fields:
+            self._place_in_cycle(frame, began_s)
+        elif began_s > self._cycle_began_s + _LONGEST_CYCLE_S:
+            return []
+        if self._time_s is None or frame.type in self._seen:
+            self.untimely_frames += 1
+            return []
+        self._seen.add(frame.type)
+        if frame.type == "GGA":
+            self._gga_s = self._time_s
+        # GGA alone has the height, so another sentence's position serves only where none is to be expected.
+        best = frame.type == "GGA" or self._time_s > self._gga_s + _GGA_EXPECTED_FOR_S
+        found = {
+            "position": _position(self._time_s, fields) if best else None,
+            "velocity": _velocity(self._time_s, fields),
+        }
+        new = {kind: measurement for kind, measurement in found.items() if measurement and kind not in self._seen}
+        self._seen.update(new)
+        return list(new.values())
+
+    def _place_in_cycle(self, frame: Frame, began_s: float) -> None:
+        step_s = math.remainder(frame.fields["time_of_day_s"] - self._stamp_s, _DAY_S)
+        repeated_later = frame.type in self._seen and began_s > self._cycle_began_s + _LONGEST_CYCLE_S
+        if abs(step_s) > 1e-4 or repeated_later or self._time_s is None:
+            self._stamp_s += step_s
+            self._cycle_began_s, self._seen = began_s, set()
+            sent_s = self._clock.host_time(self._stamp_s, began_s)
+            self._time_s = None if sent_s is None else self._usually_begins_s(sent_s, began_s) - self.latency_s
+
+    def _usually_begins_s(self, earliest_s: float, began_s: float) -> float:
+        """A receiver's latency varies, and its quoted figure is the mean. Cycles that are plainly late do not count."""
+        if abs(earliest_s - self._stamp_s - self._usual_lead_s) > _JITTER_S:
+            self._usual_lead_s, self._cycles = earliest_s - self._stamp_s, 0
+        if began_s - earliest_s < _JITTER_S:
+            self._cycles = min(self._cycles + 1, _CYCLES_AVERAGED)
+            self._usual_lead_s += (began_s - self._stamp_s - self._usual_lead_s) / self._cycles
+        return self._stamp_s + self._usual_lead_s
+
+
+def _position(time_s: float, fields: dict[str, Any]) -> GpsPosition | None:
+    if "lat" not in fields or abs(fields.get("height", 0.0)) > _HIGHEST_M:
+        return None
+    flat = 0 < fields.get("satellites_used", 0) < _SATELLITES_FOR_HEIGHT
+    utc_s = None
+    if "date" in fields and "time_of_day_s" in fields:
+        utc_s = (date.fromisoformat(fields["date"]) - _UNIX_EPOCH).days * _DAY_S + fields["time_of_day_s"]
+    return GpsPosition(
+        time_s, fields["lat"], fields["lon"], None if flat else fields.get("height"), fields.get("hdop"), utc_s
+    )
+
+
+def _velocity(time_s: float, fields: dict[str, Any]) -> GpsVelocity | None:
+    speed = fields.get("speed_m_s")
+    # Some receivers leave the course empty at rest.
+    if speed is None or not 0 <= speed < (_FASTEST_M_S if "course_deg" in fields else 0.1):
+        return None
+    course = math.radians(fields.get("course_deg", 0.0))
+    return GpsVelocity(time_s, speed * math.cos(course), speed * math.sin(course))

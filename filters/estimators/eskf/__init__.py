@@ -1,0 +1,8 @@
+"""The default estimator: an error-state Kalman filter on whichever devices there are."""
+
+from filters.estimators.eskf.estimator import Eskf
+from filters.estimators.eskf.tuning import Tuning
+
+ESTIMATOR = Eskf
+
+__all__ = ["ESTIMATOR", "Eskf", "Tuning"]

@@ -1,0 +1,158 @@
+"""Using beacons: the distances where they come, and otherwise the hedgehog's own position."""
+
+import logging
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from filters import kalman
+from filters.estimators.eskf import models
+from filters.estimators.eskf.gate import Scatter, chi_square_limit, weigh
+from filters.estimators.eskf.navigator import Navigator
+from filters.estimators.eskf.past import Past
+from filters.estimators.eskf.states import POSITION
+from filters.estimators.eskf.trilateration import trilaterate
+from filters.installation import Origin, Setup
+from filters.measurements import BeaconPosition, BeaconRanges, Range
+from hil.nav.earth import Array, TangentPlane
+from hil.nav.quaternion import Triple
+
+log = logging.getLogger(__name__)
+
+_NOWHERE = Origin(45.0, 0.0, 0.0)
+_RECENT_S = 1.2
+_PATIENCE_S = 2.0
+_SLOW_M_S = 3.0
+_ROUGHLY_M = 100.0
+_FIXED_DOWN_SIGMA_M = 0.02
+
+
+class BeaconAid:
+    """Holds what is known of the beacons themselves, which is the same for every navigator."""
+
+    def __init__(self, setup: Setup) -> None:
+        origin = setup.origin or _NOWHERE
+        self.plane = TangentPlane(origin.lat, origin.lon, origin.height)
+        self.usable = setup.origin is not None or "gps" not in setup.devices
+        if "beacons" in setup.devices and not self.usable:
+            log.warning("beacons: not used, since no origin in the config ties their map to the GPS")
+        self._on_earth = setup.origin is not None
+        self._fixed_down = setup.devices["beacons"].fixed_down if "beacons" in setup.devices else None
+        self._beacon_geodetic = lru_cache(maxsize=256)(self._geodetic)
+        self._recent: dict[int, tuple[float, Range]] = {}
+        self._missed_s: dict[int, float] = {}
+        self._range_scatter, self._position_scatter = Scatter(0.02, 30.0), Scatter(0.02, 30.0)
+
+    def hear(self, measured: BeaconRanges) -> None:
+        fresh = {address: each for address, each in self._recent.items() if each[0] > measured.time_s - _RECENT_S}
+        self._recent = fresh | {each.address: (measured.time_s, each) for each in measured.ranges}
+
+    def take_position(self, navigator: Navigator, measured: BeaconPosition, leads: bool) -> bool:
+        """`leads` is true for one navigator, from which the scatter is learnt."""
+        core, gate, time_s = navigator.core, navigator.gates["beacons"], measured.time_s
+        if navigator.located and sum(heard_s > time_s - _RECENT_S for heard_s, _ in self._recent.values()) >= 2:
+            return True
+        sigma = core.tuning.beacon_noise * self._position_scatter.factor
+        sigmas = sigma, sigma, 2 * sigma
+        if navigator.located:
+            past = Past(core, navigator.screen.history, time_s)
+            place = self._geodetic(measured.position_ned)
+            observation = models.position(past, navigator.lever_arm("beacons"), place, sigmas)
+            passed = gate.offer(core, observation, time_s, navigator.has_rivals)
+            if leads:
+                self._position_scatter.learn(gate.surprise)
+            if passed or not gate.out_of_patience(_PATIENCE_S):
+                return passed
+        self._adopt(navigator, time_s, np.array(measured.position_ned), np.diag(np.square(sigmas)))
+        return True
+
+    def take_ranges(self, navigator: Navigator, measured: BeaconRanges, leads: bool) -> bool:
+        core, gate, time_s = navigator.core, navigator.gates["beacons"], measured.time_s
+        sigma = core.tuning.range_noise * self._range_scatter.factor
+        # From metres away, as after GPS alone, the distances are too far from linear to be used one by one.
+        if not navigator.located or (gate.accepted_s < time_s - _PATIENCE_S and core.sigma(0) + core.sigma(1) > 2):
+            if self._solve(navigator, time_s, sigma, leads):
+                return True
+            if not navigator.located:
+                return True
+        past = Past(core, navigator.screen.history, time_s)
+        places = [self._beacon_geodetic(each.beacon_ned) for each in measured.ranges]
+        distances = [each.distance_m for each in measured.ranges]
+        observation = models.ranges(core, past, navigator.lever_arm("beacons"), places, distances, sigma)
+        sound = self._fuse_sound_ranges(navigator, observation, leads)
+        if leads:
+            self._missed_s |= {each.address: time_s for each, ok in zip(measured.ranges, sound, strict=True) if not ok}
+        # One beacon that keeps disagreeing has an echo or has been moved. If half of them do, the filter is lost.
+        missing = sum(self._missed_s.get(address, -math.inf) >= heard[0] for address, heard in self._recent.items())
+        gate.note(time_s, 2 * missing < len(self._recent))
+        if gate.out_of_patience(_PATIENCE_S):
+            return self._solve(navigator, time_s, sigma, leads)
+        if self._fixed_down is not None:
+            self._hold_height(navigator, time_s, self._fixed_down)
+        return all(sound)
+
+    def _fuse_sound_ranges(self, navigator: Navigator, observation: models.Observation, leads: bool) -> list[bool]:
+        """Each distance is tested against the prediction and the other distances together, worst first."""
+        core = navigator.core
+        limit = chi_square_limit(1, core.tuning.gate)
+        kept = list(range(len(observation.residual)))
+        sound = [False] * len(kept)
+        while kept:
+            innovation = weigh(core, observation)
+            surprises = (innovation.information @ innovation.residual) ** 2 / innovation.information.diagonal()
+            if navigator.has_rivals and len(kept) == len(sound):
+                navigator.gates["beacons"].log_likelihood += float(innovation.log_likelihood(limit * len(kept)))
+            worst = int(surprises.argmax())
+            if surprises[worst] <= limit:
+                core.correct(innovation)
+                break
+            del kept[worst]
+            observation = models.Observation(*(np.delete(part, worst, axis=0) for part in observation))
+        for index in kept:
+            sound[index] = True
+        if leads:
+            for surprise in [*surprises.tolist()[: len(kept)], *[2.0] * (len(sound) - len(kept))]:
+                self._range_scatter.learn(surprise)
+        return sound
+
+    def _hold_height(self, navigator: Navigator, time_s: float, down_m: float) -> None:
+        past = Past(navigator.core, navigator.screen.history, time_s)
+        place, sigmas = (0.0, 0.0, self.plane.height_m - down_m), (0.0, 0.0, _FIXED_DOWN_SIGMA_M)
+        observation = models.position(past, navigator.lever_arm("beacons"), place, sigmas)
+        navigator.core.correct(weigh(navigator.core, observation.rows(slice(2, 3))))
+
+    def _solve(self, navigator: Navigator, time_s: float, sigma: float, leads: bool) -> bool:
+        if len(self._recent) < 3:
+            return False
+        tuning = navigator.core.tuning
+        beacons = np.array([each.beacon_ned for _, each in self._recent.values()])
+        distances = np.array([each.distance_m for _, each in self._recent.values()])
+        age_s = time_s - min(heard_s for heard_s, _ in self._recent.values())
+        sigma = math.hypot(sigma, tuning.range_bias, tuning.range_scale * distances.mean(), age_s * tuning.manoeuvre)
+        found = trilaterate(beacons, distances, sigma, self._fixed_down)
+        if found is not None:
+            self._adopt(navigator, time_s, *found)
+        elif leads and not navigator.located:
+            self._range_scatter.learn(math.inf)
+        return found is not None
+
+    def _adopt(self, navigator: Navigator, time_s: float, position_ned: Array, covariance: Array) -> None:
+        core, gate = navigator.core, navigator.gates["beacons"]
+        if gate.rejecting(time_s):
+            navigator.recover(time_s, _SLOW_M_S)
+        place = self._geodetic(tuple(position_ned))
+        if navigator.located and not gate.rejecting(time_s) and math.hypot(*core.motion.offset_to(place)) < _ROUGHLY_M:
+            core.loosen(POSITION, 1.0)
+        else:
+            navigator.locate(place, self._on_earth, _ROUGHLY_M)
+        past = Past(core, navigator.screen.history, time_s)
+        observation = models.position(past, navigator.lever_arm("beacons"), place, (0.0, 0.0, 0.0))
+        # Widened, since the distances that gave it share their errors with those that follow.
+        noise = 4 * covariance + np.diag(observation.variances)
+        core.correct(kalman.weigh(core.covariance, observation.residual, observation.jacobian, noise))
+        gate.restart(time_s)
+
+    def _geodetic(self, position_ned: Triple) -> Triple:
+        lat_deg, lon_deg, height_m = self.plane.to_geodetic(position_ned)
+        return float(lat_deg), float(lon_deg), float(height_m)

@@ -1,0 +1,203 @@
+"""The filter proper: a motion, the states beside it, and the covariance of their errors."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from filters import kalman
+from filters.estimators.eskf import states
+from filters.estimators.eskf.states import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, SIZE, VELOCITY, YAW
+from filters.estimators.eskf.strapdown import Increment, Motion, surroundings
+from filters.estimators.eskf.tuning import Tuning
+from filters.installation import ZERO, Vehicle
+from hil.nav.earth import Array
+from hil.nav.quaternion import Triple
+
+_GUESSED_PLACE = (45.0, 0.0, 0.0)  # gravity there is within 0.3 % of gravity anywhere
+_NEARBY_DEG, _NEARBY_M = 1e-4, 10.0
+_MANOEUVRE_PER_SPEED = 0.1
+_CLIMB_RATIO = {"none": 0.5, "boat": 0.3, "car": 0.1}
+_IDENTITY = np.eye(SIZE)
+_EYE = np.eye(3)
+
+
+class Step(NamedTuple):
+    """Means over the samples between two propagations of the covariance."""
+
+    dt: float
+    mat_nb: Array
+    force_n: Triple
+    rate_b: Triple
+    """Less its bias."""
+    field_n: Triple | None
+    """The magnetometer's reading, bias and all."""
+
+
+class Core:
+    def __init__(self, tuning: Tuning, vehicle: Vehicle, time_s: float) -> None:
+        self.tuning = tuning
+        self.motion = Motion(time_s, _GUESSED_PLACE, surroundings(_GUESSED_PLACE[0], 0.0, spins=False))
+        self.values = np.zeros(SIZE)
+        """The estimates of the states that follow the attitude."""
+        self.covariance = np.diag(states.initial_sigmas(tuning) ** 2)
+        self.propagated_s = time_s
+        self.level = False
+        """Whether the IMU is being integrated. Otherwise the velocity is taken as constant."""
+        self.rate_b = ZERO
+        self.on_earth = False
+        self._climb_ratio = _CLIMB_RATIO[vehicle]
+        self.surveyed = _GUESSED_PLACE
+        self._decay_rates = states.decay_rates(tuning)
+        self._steady_variances = states.initial_sigmas(tuning) ** 2
+        self._walks = states.walk_densities(tuning)
+        self._sums: list[tuple[float, ...]] = []
+        self._velocity_before = ZERO
+
+    def fork(self) -> "Core":
+        twin = copy.copy(self)
+        twin.motion, twin.values, twin.covariance = self.motion.copy(), self.values.copy(), self.covariance.copy()
+        twin._sums = list(self._sums)
+        return twin
+
+    def sigma(self, state: int) -> float:
+        return math.sqrt(self.covariance[state, state])
+
+    def advance(self, increment: Increment, field_b: Triple | None) -> None:
+        if not self._sums:
+            self._velocity_before = self.motion.velocity_n
+        dt, rate_b, force_b = increment
+        (a, b, c), (d, e, f), (g, h, i) = self.motion.advance(dt, rate_b, force_b)
+        self.rate_b = p, q, r = rate_b
+        x, y, z = field_b or (math.nan, 0.0, 0.0)
+        # The field belongs to the end of the increment, and the matrix to its middle.
+        half = dt / 2
+        x, y, z = x + (q * z - r * y) * half, y + (r * x - p * z) * half, z + (p * y - q * x) * half
+        self._sums.append(
+            (a, b, c, d, e, f, g, h, i, p, q, r, a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z)
+        )
+
+    def propagate(self, imu_variances: Array, heading_known: bool) -> Step:
+        """Bring the covariance up to the motion's time. At least one increment must have come since the last call."""
+        step = self._close_step()
+        dt, mat_nb, force_n = step.dt, step.mat_nb, step.force_n
+        transition = inertial_transition(dt, mat_nb, force_n)
+        noise = np.zeros((SIZE, SIZE))
+        noise[VELOCITY, VELOCITY] = (mat_nb * imu_variances[3:]) @ mat_nb.T
+        turned = math.hypot(*step.rate_b) * self.tuning.gyro_scale
+        noise[ATTITUDE, ATTITUDE] = (mat_nb * (imu_variances[:3] + turned * turned * dt)) @ mat_nb.T
+        if not heading_known and self._force_may_be_error(step, imu_variances):
+            transition[:6, YAW] = 0
+        self._spread(dt, transition, noise)
+        self.motion.turn_with_the_earth(dt)
+        return step
+
+    def manoeuvre_densities(self) -> Triple:
+        """The variance that the velocity gains in a second without an IMU."""
+        density = (self.tuning.manoeuvre + _MANOEUVRE_PER_SPEED * math.hypot(*self.motion.velocity_n[:2])) ** 2
+        return density, density, density * self._climb_ratio**2
+
+    def glide_to(self, time_s: float) -> None:
+        """Move on without the IMU."""
+        dt = time_s - self.motion.time_s
+        if dt <= 0:
+            return
+        transition, noise = _IDENTITY.copy(), np.zeros((SIZE, SIZE))
+        transition[POSITION, VELOCITY] = _EYE * dt
+        densities = np.diag(self.manoeuvre_densities())
+        noise[POSITION, POSITION], noise[VELOCITY, VELOCITY] = densities * (dt**3 / 3), densities * dt
+        noise[POSITION, VELOCITY] = noise[VELOCITY, POSITION] = densities * (dt * dt / 2)
+        self.motion.glide(dt)
+        self._spread(dt, transition, noise)
+
+    def correct(self, innovation: kalman.Innovation) -> None:
+        error, self.covariance = kalman.correct(self.covariance, innovation)
+        self.shift(error)
+        if self.level and math.hypot(*error[ATTITUDE]) > 0.01:
+            self.transform(ATTITUDE, _EYE + kalman.skew(error[ATTITUDE] / 2))
+
+    def shift(self, error: Array) -> None:
+        """Add an error to the estimate."""
+        motion = self.motion
+        north, east, down, vn, ve, vd, *angles = error[:9].tolist()
+        motion.geodetic = motion.displaced(north, east, down)
+        was = motion.velocity_n
+        motion.velocity_n = was[0] + vn, was[1] + ve, was[2] + vd
+        motion.rotate(*angles)
+        self.values[9:] += error[9:]
+        motion.accel_bias, motion.gyro_bias = self.values[ACCEL_BIAS].tolist(), self.values[GYRO_BIAS].tolist()
+
+    def place(self, geodetic: Triple, on_earth: bool) -> None:
+        """Move to a place. Unless it is `on_earth`, only its offset from other such places means anything."""
+        self.motion.geodetic = self.surveyed = geodetic
+        self.on_earth = on_earth
+        self.motion.around = surroundings(geodetic[0], geodetic[2], on_earth)
+
+    def forget(self, which: slice, sigmas: float | Sequence[float]) -> None:
+        """Make some states independent of all the others."""
+        self.covariance[which, :] = self.covariance[:, which] = 0
+        self.loosen(which, sigmas)
+
+    def loosen(self, which: slice, sigmas: float | Sequence[float]) -> None:
+        self.covariance.reshape(-1)[:: SIZE + 1][which] += np.square(sigmas)
+
+    def transform(self, which: slice, matrix: Array) -> None:
+        self.covariance[which, :] = matrix @ self.covariance[which, :]
+        self.covariance[:, which] = self.covariance[:, which] @ matrix.T
+
+    def turn_heading(self, angle: float, sigma: float) -> None:
+        """Turn about the vertical, to a heading that owes nothing to the earlier one."""
+        self.motion.rotate(0.0, 0.0, angle)
+        sin, cos = math.sin(angle), math.cos(angle)
+        self.transform(states.TILT, np.array(((cos, -sin), (sin, cos))))
+        with_the_track = np.zeros(SIZE, dtype=bool)
+        with_the_track[states.TRANSLATION] = with_the_track[states.GPS_ERROR] = True
+        self.covariance *= with_the_track[:, None] == with_the_track
+        self.forget(slice(YAW, YAW + 1), sigma)
+
+    def _close_step(self) -> Step:
+        motion, count = self.motion, len(self._sums)
+        dt = motion.time_s - self.propagated_s
+        means = [total / count for total in map(sum, zip(*self._sums, strict=True))]
+        self._sums = []
+        (vn, ve, vd), (wn, we, wd), bias = self._velocity_before, motion.velocity_n, motion.gyro_bias
+        return Step(
+            dt,
+            np.array(means[:9]).reshape(3, 3),
+            ((wn - vn) / dt, (we - ve) / dt, (wd - vd) / dt - motion.around.gravity_m_s2),
+            (means[9] - bias[0], means[10] - bias[1], means[11] - bias[2]),
+            None if math.isnan(means[12]) else (means[12], means[13], means[14]),
+        )
+
+    def _force_may_be_error(self, step: Step, imu_variances: Array) -> bool:
+        """A horizontal force that is only noise or tilt says nothing of the heading, though it would seem to."""
+        tilt_variance = self.covariance[6, 6] + self.covariance[7, 7]
+        doubt = step.force_n[2] ** 2 * tilt_variance + (imu_variances[3] + imu_variances[4]) / step.dt**2
+        return step.force_n[0] ** 2 + step.force_n[1] ** 2 < 2 * doubt
+
+    def _spread(self, dt: float, transition: Array, noise: Array) -> None:
+        decay = np.exp(-dt * self._decay_rates)
+        transition.reshape(-1)[:: SIZE + 1] = decay
+        noise.reshape(-1)[:: SIZE + 1] += self._walks * dt + self._steady_variances * (1 - decay * decay)
+        self.covariance = kalman.predict(self.covariance, transition, noise)
+        self.values *= decay
+        self.propagated_s = self.motion.time_s
+        (lat, _, height), surveyed = self.motion.geodetic, self.surveyed
+        if abs(lat - surveyed[0]) > _NEARBY_DEG or abs(height - surveyed[2]) > _NEARBY_M:
+            self.place(self.motion.geodetic, self.on_earth)
+
+
+def inertial_transition(dt: float, mat_nb: Array, force_n: Triple) -> Array:
+    """How errors carry over `dt`, which may be negative, at a constant attitude and force."""
+    transition = _IDENTITY.copy()
+    # The velocity's error gains these from attitude, accelerometer bias and, integrated once more, gyro bias.
+    from_attitude = -kalman.skew(force_n)
+    gains = np.concatenate((from_attitude, -mat_nb, from_attitude @ mat_nb * (-dt / 2)), axis=1)
+    transition[0, 3] = transition[1, 4] = transition[2, 5] = dt
+    transition[VELOCITY, 6:15] = gains * dt
+    transition[POSITION, 6:15] = gains * (dt * dt / 2)
+    transition[POSITION, GYRO_BIAS] *= 2 / 3
+    transition[ATTITUDE, GYRO_BIAS] = mat_nb * -dt
+    return transition

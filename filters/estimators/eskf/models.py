@@ -1,0 +1,134 @@
+"""What each sensor should read, given the state. Each model returns measured less predicted, and its Jacobian."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.estimators.eskf import states
+from filters.estimators.eskf.core import Core, Step
+from filters.estimators.eskf.past import Past
+from filters.estimators.eskf.states import ATTITUDE, GYRO_BIAS, POSITION, SIZE, VELOCITY
+from filters.kalman import skew
+from hil.nav.earth import Array
+from hil.nav.quaternion import Triple, to_matrix
+
+
+class Observation(NamedTuple):
+    residual: Array
+    jacobian: Array
+    variances: Array
+
+    def rows(self, which: slice) -> "Observation":
+        return Observation(self.residual[which], self.jacobian[which], self.variances[which])
+
+
+def position(past: Past, lever_b: Triple, geodetic: Triple, sigmas: Triple) -> Observation:
+    predicted, jacobian, variance = past.position(lever_b)
+    residual = np.subtract(past.motion.offset_to(geodetic), past.motion.offset_to(predicted))
+    return Observation(residual, jacobian, np.square(sigmas) + variance)
+
+
+def gps_position(core: Core, past: Past, lever_b: Triple, geodetic: Triple, sigma: float, hdop: float) -> Observation:
+    residual, jacobian, variances = position(past, lever_b, geodetic, (sigma, sigma, sigma * states.HEIGHT_ERROR_RATIO))
+    jacobian[:, states.GPS_ERROR] = np.eye(3) * hdop
+    jacobian[:, states.GPS_DELAY] = np.negative(past.motion.velocity_n)
+    return Observation(residual - core.values[states.GPS_ERROR] * hdop, jacobian, variances)
+
+
+def gps_velocity(past: Past, lever_b: Triple, measured: tuple[float, float], sigma: float) -> Observation:
+    predicted, jacobian, variance = past.velocity(lever_b)
+    jacobian[:, states.GPS_DELAY] = jacobian[:, states.GPS_VELOCITY_DELAY] = -past.acceleration_n
+    return Observation(measured - predicted[:2], jacobian[:2], np.full(2, sigma**2 + variance))
+
+
+def ranges(
+    core: Core, past: Past, lever_b: Triple, beacons: Sequence[Triple], distances: Sequence[float], sigma: float
+) -> Observation:
+    place, place_jacobian, variance = past.position(lever_b)
+    offset_to = past.motion.offset_to
+    sights = np.subtract(offset_to(place), [offset_to(beacon) for beacon in beacons])
+    lengths = np.maximum(np.sqrt(np.vecdot(sights, sights)), 1e-3)
+    directions = sights / lengths[:, None]
+    scale = 1 + core.values[states.RANGE_SCALE]
+    jacobian = directions @ place_jacobian * scale
+    jacobian[:, states.RANGE_BIAS], jacobian[:, states.RANGE_SCALE] = 1, lengths
+    # A sphere is not a plane: uncertainty across the line of sight lengthens the distance by an unknown amount.
+    spread = core.covariance[POSITION, POSITION]
+    bulges = (spread.trace() - np.vecdot(directions @ spread, directions)) / (2 * lengths)
+    residual = distances - lengths * scale - core.values[states.RANGE_BIAS]
+    return Observation(residual, jacobian, sigma**2 + variance + 2 * bulges**2)
+
+
+def body_velocity(past: Past, lever_b: Triple, measured_b: Triple, sigma: float) -> Observation:
+    velocity_n, jacobian, variance = past.velocity(lever_b)
+    mat_bn = past.mat_nb.T
+    jacobian = mat_bn @ (jacobian + skew(velocity_n) @ past.jacobian[ATTITUDE])
+    return Observation(measured_b - mat_bn @ velocity_n, jacobian, np.full(3, sigma**2 + variance))
+
+
+def speed(past: Past, measured_b: Triple, sigma: float) -> Observation:
+    """All that a velocity in the body's axes tells when the attitude is unknown."""
+    velocity_n, jacobian, variance = past.velocity((0.0, 0.0, 0.0))
+    predicted = max(math.hypot(*velocity_n), 1e-3)
+    residual = math.hypot(*measured_b) - predicted
+    return Observation(np.array([residual]), velocity_n[None] / predicted @ jacobian, np.array([sigma**2 + variance]))
+
+
+def magnetic_field(core: Core, step: Step, field_n: Triple, variance: float) -> Observation:
+    values = core.values
+    expected_n = values[states.FIELD] + values[states.FIELD_DISTURBANCE]
+    jacobian = np.zeros((3, SIZE))
+    jacobian[:, ATTITUDE] = skew(expected_n)
+    jacobian[:, states.MAG_BIAS] = step.mat_nb
+    jacobian[:, states.FIELD] = jacobian[:, states.FIELD_DISTURBANCE] = np.eye(3)
+    return Observation(field_n - step.mat_nb @ values[states.MAG_BIAS] - expected_n, jacobian, np.full(3, variance))
+
+
+def no_velocity(core: Core, variance: float) -> Observation:
+    return Observation(np.negative(core.motion.velocity_n), np.eye(3, SIZE, VELOCITY.start), np.full(3, variance))
+
+
+def no_rotation(core: Core, step: Step, variances: Array) -> Observation:
+    spin_b = step.mat_nb.T @ core.motion.around.earth_rate_n
+    return Observation(step.rate_b - spin_b, np.eye(3, SIZE, GYRO_BIAS.start), variances)
+
+
+def no_acceleration(step: Step, variance: float) -> Observation:
+    jacobian = np.zeros((2, SIZE))
+    jacobian[:, ATTITUDE] = -skew(step.force_n)[:2]
+    jacobian[:, states.ACCEL_BIAS] = -step.mat_nb[:2]
+    return Observation(np.negative(step.force_n[:2]), jacobian, np.full(2, variance))
+
+
+def car_slip(core: Core, yaw_rate: float, variance: float) -> Observation:
+    """A car moves along one line in its own axes, but for the swing about its rear axle."""
+    mat_bn = np.array(to_matrix(core.motion.quat_nb)).T
+    velocity_n = core.motion.velocity_n
+    pitch, yaw, pivot_m = core.values[[states.TRAVEL_PITCH, states.TRAVEL_YAW, states.PIVOT]].tolist()
+    across = np.array(((-yaw, 1.0, 0.0), (pitch, 0.0, 1.0))) @ mat_bn
+    forward = mat_bn[0] @ velocity_n
+    jacobian = np.zeros((2, SIZE))
+    jacobian[:, VELOCITY], jacobian[:, ATTITUDE] = across, across @ skew(velocity_n)
+    jacobian[0, states.TRAVEL_YAW], jacobian[1, states.TRAVEL_PITCH] = -forward, forward
+    jacobian[0, states.PIVOT] = yaw_rate
+    return Observation(-(across @ velocity_n) - (yaw_rate * pivot_m, 0.0), jacobian, np.full(2, variance))
+
+
+def boat_slip(core: Core, yaw_rate: float, variances: tuple[float, float]) -> Observation:
+    """A boat moves along its heading through water that drifts, and neither climbs nor sinks."""
+    (ahead_n, _, _), (ahead_e, _, _), (ahead_d, _, _) = to_matrix(core.motion.quat_nb)
+    course = math.atan2(ahead_e, ahead_n) + core.values[states.TRAVEL_YAW]
+    sin, cos = math.sin(course), math.cos(course)
+    vn, ve, vd = core.motion.velocity_n
+    north, east = (vn, ve) - core.values[states.DRIFT]
+    forward, sideways = north * cos + east * sin, east * cos - north * sin
+    lean = ahead_d / max(ahead_n**2 + ahead_e**2, 0.01)
+    jacobian = np.zeros((2, SIZE))
+    jacobian[0, VELOCITY], jacobian[0, states.DRIFT] = (-sin, cos, 0.0), (sin, -cos)
+    jacobian[0, ATTITUDE] = forward * lean * ahead_n, forward * lean * ahead_e, -forward
+    jacobian[0, states.TRAVEL_YAW], jacobian[0, states.PIVOT] = -forward, yaw_rate
+    jacobian[1, VELOCITY.stop - 1] = 1
+    residual = np.array((-sideways - yaw_rate * core.values[states.PIVOT], -vd))
+    return Observation(residual, jacobian, np.array(variances))

@@ -1,0 +1,140 @@
+"""One guess at the heading, with the filter that follows from it."""
+
+import copy
+import math
+
+import numpy as np
+
+from filters.estimators.eskf import states, vehicle
+from filters.estimators.eskf.compass import Compass
+from filters.estimators.eskf.core import Core, Step
+from filters.estimators.eskf.gate import Gate
+from filters.estimators.eskf.screen import Screen
+from filters.estimators.eskf.states import ATTITUDE, POSITION, VELOCITY, YAW
+from filters.estimators.eskf.tuning import Tuning
+from filters.installation import Setup
+from hil.nav.earth import Array
+from hil.nav.quaternion import Triple, from_euler, to_euler
+
+COASTING_AFTER_S = 2.6
+"""One lost fix of a 1 Hz receiver is not yet coasting, and two are."""
+
+_FIRST_TILT_SIGMA = 0.15
+_UNKNOWN_HEADING_SIGMA = 0.6
+_UNKNOWN_SPEED_M_S = 30.0, 30.0, 2.0
+_RELAPSE_S = 30.0
+
+
+class Navigator:
+    def __init__(self, setup: Setup, tuning: Tuning, screen: Screen, time_s: float) -> None:
+        self.setup, self.screen = setup, screen
+        self.core = Core(tuning, setup.vehicle, time_s)
+        self.compass = Compass(aided="gps" in setup.devices or "beacons" in setup.devices)
+        self.assumptions = vehicle.Assumptions(setup.vehicle)
+        self.gates = {aid: Gate() for aid in ("gps", "gps height", "gps velocity", "beacons", "dvl")}
+        self.located = False
+        self.has_velocity = False
+        self.heading_from_motion = False
+        self.has_rivals = False
+        self._recovered_s = -math.inf
+
+    def fork(self) -> "Navigator":
+        shared = {id(self.setup): self.setup, id(self.screen): self.screen, id(self.core): self.core.fork()}
+        return copy.deepcopy(self, shared)
+
+    @property
+    def heading_known(self) -> bool:
+        return self.heading_from_motion or self.compass.has_pointed
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.assumptions.gate.log_likelihood + sum(gate.log_likelihood for gate in self.gates.values())
+
+    @property
+    def fixed_s(self) -> float:
+        """The time of the last measurement of position that was used."""
+        return max(self.gates["gps"].accepted_s, self.gates["beacons"].accepted_s)
+
+    def lever_arm(self, role: str) -> Triple:
+        """From the IMU, since that is the point that is navigated."""
+        (x, y, z), (a, b, c) = self.setup.lever_arm(role), self.setup.lever_arm("imu")
+        return x - a, y - b, z - c
+
+    def level(self, force_b: Triple, time_s: float) -> None:
+        """Take this force for gravity, and start to integrate the IMU."""
+        core, (x, y, z) = self.core, force_b
+        core.glide_to(time_s)
+        core.motion.time_s = core.propagated_s = time_s
+        yaw = to_euler(core.motion.quat_nb)[2]
+        core.motion.quat_nb = from_euler(math.atan2(-y, -z), math.atan2(x, math.hypot(y, z)), yaw)
+        core.forget(ATTITUDE, (_FIRST_TILT_SIGMA, _FIRST_TILT_SIGMA, _UNKNOWN_HEADING_SIGMA))
+        core.level = True
+        self.forget_heading()
+        if not self.has_velocity:
+            core.motion.velocity_n = 0.0, 0.0, 0.0
+            core.forget(VELOCITY, core.tuning.sway)
+
+    def forget_heading(self) -> None:
+        self.heading_from_motion = False
+        self.compass.release()
+
+    def step(self, imu_variances: Array) -> Step:
+        """Catch up with the IMU, and use what comes with it."""
+        core = self.core
+        step = core.propagate(imu_variances, self.heading_known)
+        if core.tuning.use_magnetometer:
+            self.compass.take(core, step, self.heading_from_motion)
+        if not self.has_velocity:
+            vehicle.sway(core, step)
+        else:
+            if self.heading_known or self.has_rivals:
+                self.assumptions.of_the_vehicle(core, step, imu_variances, self.has_rivals)
+            if core.motion.time_s > self.fixed_s + _RELAPSE_S:
+                vehicle.stay_upright(core, step)
+        if not self.located:
+            core.forget(POSITION, 0.0)
+            core.motion.geodetic = core.surveyed
+        return step
+
+    def begin_velocity(self) -> None:
+        """Until now the velocity was only a means of finding gravity, and a steady turn would have fooled that."""
+        if not self.has_velocity:
+            self.has_velocity = True
+            self.core.forget(VELOCITY, _UNKNOWN_SPEED_M_S)
+            self.core.loosen(states.TILT, 0.03)
+
+    def locate(self, geodetic: Triple, on_earth: bool, sigma_m: float) -> None:
+        """Drop the position for one that is roughly right, so that a measurement can set it."""
+        self.begin_velocity()
+        self.core.place(geodetic, on_earth)
+        self.core.forget(POSITION, sigma_m)
+        self.located = True
+
+    def recover(self, time_s: float, speed_error_m_s: float) -> None:
+        """The aids have disagreed with the IMU for too long: doubt whatever could be to blame."""
+        core, tuning = self.core, self.core.tuning
+        core.loosen(VELOCITY, speed_error_m_s)
+        if not core.level:
+            return
+        core.loosen(ATTITUDE, min(0.03 + speed_error_m_s / 30, 0.3))
+        core.loosen(states.GYRO_BIAS, tuning.gyro_bias)
+        core.loosen(states.ACCEL_BIAS, 3 * tuning.accel_bias)
+        if time_s < self._recovered_s + _RELAPSE_S and self.heading_known:
+            self.compass.trusted = self.heading_from_motion
+            self.forget_heading()
+        self._recovered_s = time_s
+
+    def doubt_the_biases(self, amount: float) -> None:
+        """`amount` is the share of their size at power-on by which they may have moved."""
+        tuning = self.core.tuning
+        self.core.loosen(states.GYRO_BIAS, amount * tuning.gyro_bias)
+        self.core.loosen(states.ACCEL_BIAS, amount * 3 * tuning.accel_bias)
+
+    def yaw(self) -> float:
+        return to_euler(self.core.motion.quat_nb)[2]
+
+    def yaw_sigma(self) -> float:
+        return self.core.sigma(YAW)
+
+    def position_covariance(self) -> Array:
+        return np.array(self.core.covariance[POSITION, POSITION])

@@ -1,0 +1,91 @@
+"""The motion at the time of a measurement, which is past by the time that it arrives.
+
+The IMU's increments are undone from the present estimate, so the past benefits from every correction made since.
+"""
+
+from collections.abc import Iterable, Iterator, Reversible
+
+import numpy as np
+
+from filters.estimators.eskf.core import Core, inertial_transition
+from filters.estimators.eskf.states import ATTITUDE, GYRO_BIAS, MOTION, POSITION, SIZE, VELOCITY
+from filters.estimators.eskf.strapdown import Increment, Motion
+from filters.installation import ZERO
+from filters.kalman import skew
+from hil.nav.earth import Array
+from hil.nav.quaternion import Triple, to_matrix
+
+_SMOOTHING_S = 0.15
+"""Acceleration is the mean over this much to either side: vibration in a Jacobian would pass for information."""
+
+
+class Past:
+    """Jacobians are with respect to the present error state."""
+
+    def __init__(self, core: Core, history: Reversible[Increment], time_s: float, smooth: bool = False) -> None:
+        """With `smooth`, `acceleration_n` is worked out too."""
+        now = core.motion
+        span_s = time_s - now.time_s
+        times = (time_s + _SMOOTHING_S, time_s, time_s - _SMOOTHING_S) if smooth else (time_s,)
+        found = list(_rewind(now, core.rate_b, reversed(history) if core.level else iter(()), times))
+        self.motion, rate_b, integrated_s = found[smooth]
+        self.level = core.level
+        self.acceleration_n = np.zeros(3)
+        if smooth and (window_s := found[0][2] - found[2][2]) > _SMOOTHING_S / 2:
+            self.acceleration_n = np.subtract(found[0][0].velocity_n, found[2][0].velocity_n) / window_s
+        self.rate_b = np.subtract(rate_b, now.gyro_bias)
+        self.unseen_s = abs(time_s - integrated_s)
+        """For how much of the way back there were no samples."""
+        self.manoeuvre_density = core.manoeuvre_densities()[0]
+        if core.level:
+            self.mat_nb = np.array(to_matrix(self.motion.quat_nb))
+            force_n = np.subtract(self.motion.velocity_n, now.velocity_n) / (span_s or 1.0)
+            force_n[2] -= now.around.gravity_m_s2
+            mean_mat_nb = (self.mat_nb + to_matrix(now.quat_nb)) / 2
+            self.jacobian = inertial_transition(span_s, mean_mat_nb, force_n.tolist())[MOTION]
+        else:
+            self.mat_nb = np.diag((0.0, 0.0, 1.0))  # with no heading, only a lever arm's height can be allowed for
+            self.jacobian = np.eye(9, SIZE)
+            self.jacobian[0, 3] = self.jacobian[1, 4] = self.jacobian[2, 5] = span_s
+
+    def position(self, lever_b: Triple) -> tuple[Triple, Array, float]:
+        """Where a point of the body was, its Jacobian, and the variance of what these leave out."""
+        variance = self.manoeuvre_density * self.unseen_s**3 / 3
+        if lever_b == ZERO:
+            return self.motion.geodetic, self.jacobian[POSITION].copy(), variance
+        lever_n = self.mat_nb @ lever_b
+        jacobian = self.jacobian[POSITION].copy()
+        if self.level:
+            jacobian -= skew(lever_n) @ self.jacobian[ATTITUDE]
+        return self.motion.displaced(*lever_n.tolist()), jacobian, variance
+
+    def velocity(self, lever_b: Triple) -> tuple[Array, Array, float]:
+        """The same for its velocity."""
+        velocity_n, jacobian = np.array(self.motion.velocity_n), self.jacobian[VELOCITY].copy()
+        if self.level and lever_b != ZERO:
+            per_rate = self.mat_nb @ -skew(lever_b)
+            swing_n = per_rate @ self.rate_b
+            velocity_n += swing_n
+            jacobian -= skew(swing_n) @ self.jacobian[ATTITUDE]
+            jacobian[:, GYRO_BIAS] -= per_rate
+        return velocity_n, jacobian, self.manoeuvre_density * self.unseen_s
+
+
+def _rewind(
+    now: Motion, rate_b: Triple, newest_first: Iterator[Increment], times: Iterable[float]
+) -> Iterator[tuple[Motion, Triple, float]]:
+    """For each time, latest first: the motion, the rate, and the time up to which samples led there."""
+    motion, left_s, force_b = now.copy(), 0.0, ZERO
+    for time_s in times:
+        while motion.time_s > time_s + 1e-9:
+            if left_s <= 0:
+                increment = next(newest_first, None)
+                if increment is None:
+                    break
+                left_s, rate_b, force_b = increment
+            dt = min(left_s, motion.time_s - time_s)
+            motion.advance(-dt, rate_b, force_b)
+            left_s -= dt
+        then = motion.copy()
+        then.glide(time_s - then.time_s)
+        yield then, rate_b, motion.time_s

@@ -1,0 +1,77 @@
+"""The error state: where each part stands, how large it may be at first, and how it changes.
+
+Truth is the estimate plus the error. The attitude's error is a small rotation about north, east and down.
+"""
+
+import math
+
+import numpy as np
+
+from filters.estimators.eskf.tuning import Tuning
+from hil.nav.earth import Array
+
+POSITION = slice(0, 3)
+VELOCITY = slice(3, 6)
+ATTITUDE = slice(6, 9)
+ACCEL_BIAS = slice(9, 12)
+GYRO_BIAS = slice(12, 15)
+GPS_ERROR = slice(15, 18)
+"""At an HDOP of 1."""
+GPS_DELAY = 18
+"""How much older a fix is than its driver says."""
+GPS_VELOCITY_DELAY = 19
+"""How much older still its velocity is: receivers smooth it."""
+MAG_BIAS = slice(20, 23)
+FIELD = slice(23, 26)
+FIELD_DISTURBANCE = slice(26, 29)
+RANGE_BIAS = 29
+RANGE_SCALE = 30
+TRAVEL_PITCH = 31
+TRAVEL_YAW = 32
+"""The direction in which a car or a boat travels, in the body's axes."""
+PIVOT = 33
+"""How far ahead of the IMU the point is that does not slip in a turn."""
+DRIFT = slice(34, 36)
+SIZE = 36
+
+MOTION = slice(0, 9)
+TRANSLATION = slice(0, 6)
+TILT = slice(6, 8)
+DOWN, YAW = 2, 8
+
+HEIGHT_ERROR_RATIO = 2.0
+_TRAVEL_ANGLE = math.radians(4)
+_PIVOT_M = 1.0
+_DRIFT_TIME_S = 300.0
+
+
+def initial_sigmas(tuning: Tuning) -> Array:
+    """Position, velocity, attitude and the field are set when they are first measured."""
+    sigmas = np.zeros(SIZE)
+    sigmas[ACCEL_BIAS], sigmas[GYRO_BIAS] = tuning.accel_bias, tuning.gyro_bias
+    sigmas[GPS_ERROR] = tuning.gps_error, tuning.gps_error, tuning.gps_error * HEIGHT_ERROR_RATIO
+    sigmas[GPS_DELAY], sigmas[GPS_VELOCITY_DELAY] = tuning.gps_timing, tuning.gps_timing
+    sigmas[MAG_BIAS], sigmas[FIELD_DISTURBANCE] = tuning.mag_bias, tuning.mag_disturbance
+    sigmas[RANGE_BIAS], sigmas[RANGE_SCALE] = tuning.range_bias, tuning.range_scale
+    sigmas[TRAVEL_PITCH], sigmas[TRAVEL_YAW], sigmas[PIVOT] = _TRAVEL_ANGLE, _TRAVEL_ANGLE, _PIVOT_M
+    sigmas[DRIFT] = tuning.boat_drift
+    return sigmas
+
+
+def decay_rates(tuning: Tuning) -> Array:
+    """One over the correlation time of each Gauss-Markov state, and 0 for the others."""
+    rates = np.zeros(SIZE)
+    rates[GPS_ERROR] = 1 / tuning.gps_error_time
+    rates[FIELD_DISTURBANCE] = 1 / tuning.mag_disturbance_time
+    rates[DRIFT] = 1 / _DRIFT_TIME_S
+    return rates
+
+
+def walk_densities(tuning: Tuning) -> Array:
+    """The variance that each random walk gains in a second."""
+    walks = np.zeros(SIZE)
+    walks[ACCEL_BIAS], walks[GYRO_BIAS] = tuning.accel_bias_walk, tuning.gyro_bias_walk
+    # Constants, but for temperature and the like: each may move by its own size in some hours.
+    slow = [GPS_DELAY, GPS_VELOCITY_DELAY, *range(SIZE)[MAG_BIAS], RANGE_BIAS, RANGE_SCALE, TRAVEL_PITCH, TRAVEL_YAW]
+    walks[slow] = initial_sigmas(tuning)[slow] / 100
+    return walks**2

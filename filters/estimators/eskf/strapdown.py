@@ -1,0 +1,128 @@
+"""Integrating the IMU, in plain floats because it runs on every sample."""
+
+import math
+from typing import NamedTuple
+
+from hil.nav import earth
+from hil.nav.quaternion import (
+    IDENTITY,
+    Floats,
+    Quaternion,
+    Triple,
+    from_rotation_vector,
+    multiply,
+    normalised,
+    to_matrix,
+)
+
+_ZERO = (0.0, 0.0, 0.0)
+_HIGHEST_LAT_DEG = 89.99  # north and east mean nothing at the pole
+_HIGHEST_M = 100_000.0
+
+
+class Increment(NamedTuple):
+    """The mean readings between two samples, biases still in them."""
+
+    dt: float
+    rate_b: Triple
+    force_b: Triple
+
+
+class Surroundings(NamedTuple):
+    """What changes too slowly to be worked out for each sample."""
+
+    north_m_per_deg: float
+    east_m_per_deg: float
+    gravity_m_s2: float
+    earth_rate_n: Triple
+
+
+def surroundings(lat_deg: float, height_m: float, spins: bool) -> Surroundings:
+    """`spins` is false where the latitude is only a guess."""
+    lat = math.radians(min(max(lat_deg, -_HIGHEST_LAT_DEG), _HIGHEST_LAT_DEG))
+    height_m = min(max(height_m, -_HIGHEST_M), _HIGHEST_M)
+    meridian_m, transverse_m = earth.radii_m(lat)
+    rate = earth.EARTH_RATE_RAD_S * spins
+    return Surroundings(
+        math.radians(meridian_m + height_m),
+        math.radians(transverse_m + height_m) * math.cos(lat),
+        float(earth.gravity_m_s2(lat, height_m)),
+        (rate * math.cos(lat), 0.0, -rate * math.sin(lat)),
+    )
+
+
+class Motion:
+    """Position, velocity and attitude of the IMU at one time."""
+
+    __slots__ = ("accel_bias", "around", "geodetic", "gyro_bias", "quat_nb", "time_s", "velocity_n")
+
+    def __init__(self, time_s: float, geodetic: Triple, around: Surroundings) -> None:
+        self.time_s = time_s
+        self.geodetic = geodetic
+        self.around = around
+        self.velocity_n: Triple = _ZERO
+        self.quat_nb: Quaternion = IDENTITY
+        self.accel_bias: Floats = _ZERO
+        self.gyro_bias: Floats = _ZERO
+
+    def copy(self) -> "Motion":
+        twin = Motion(self.time_s, self.geodetic, self.around)
+        twin.velocity_n, twin.quat_nb = self.velocity_n, self.quat_nb
+        twin.accel_bias, twin.gyro_bias = self.accel_bias, self.gyro_bias
+        return twin
+
+    def advance(self, dt: float, rate_b: Triple, force_b: Triple) -> tuple[Triple, Triple, Triple]:
+        """A negative `dt` undoes the same step. Returns the rows of mat_nb at the middle of the step."""
+        half = 0.5 * dt
+        (p, q, r), (bp, bq, br) = rate_b, self.gyro_bias
+        half_turn = from_rotation_vector((p - bp) * half, (q - bq) * half, (r - br) * half)
+        middle = multiply(self.quat_nb, half_turn)
+        self.quat_nb = multiply(middle, half_turn)
+        rows = (a, b, c), (d, e, f), (g, h, i) = to_matrix(middle)
+        (x, y, z), (bx, by, bz) = force_b, self.accel_bias
+        x, y, z = x - bx, y - by, z - bz
+        north_m_per_deg, east_m_per_deg, gravity, _ = self.around
+        vn, ve, vd = self.velocity_n
+        self.velocity_n = wn, we, wd = (
+            vn + (a * x + b * y + c * z) * dt,
+            ve + (d * x + e * y + f * z) * dt,
+            vd + (g * x + h * y + i * z + gravity) * dt,
+        )
+        lat, lon, height = self.geodetic
+        self.geodetic = (
+            lat + (vn + wn) * half / north_m_per_deg,
+            lon + (ve + we) * half / east_m_per_deg,
+            height - (vd + wd) * half,
+        )
+        self.time_s += dt
+        return rows
+
+    def turn_with_the_earth(self, dt: float) -> None:
+        """What `advance` leaves out: the Earth's spin and curvature, and Coriolis. Small enough to add in lumps."""
+        north_m_per_deg, east_m_per_deg, _, (spin_n, _, spin_d) = self.around
+        vn, ve, vd = self.velocity_n
+        lat, lon_rate = math.radians(self.geodetic[0]), math.radians(ve / east_m_per_deg)
+        x = (spin_n + lon_rate * math.cos(lat)) * dt
+        y = -math.radians(vn / north_m_per_deg) * dt
+        z = (spin_d - lon_rate * math.sin(lat)) * dt
+        self.rotate(-x, -y, -z)
+        x, z = x + spin_n * dt, z + spin_d * dt
+        self.velocity_n = vn - (y * vd - z * ve), ve - (z * vn - x * vd), vd - (x * ve - y * vn)
+
+    def glide(self, dt: float) -> None:
+        vn, ve, vd = self.velocity_n
+        self.geodetic = self.displaced(vn * dt, ve * dt, vd * dt)
+        self.time_s += dt
+
+    def rotate(self, north: float, east: float, down: float) -> None:
+        self.quat_nb = normalised(multiply(from_rotation_vector(north, east, down), self.quat_nb))
+
+    def displaced(self, north_m: float, east_m: float, down_m: float) -> Triple:
+        lat, lon, height = self.geodetic
+        return lat + north_m / self.around[0], math.remainder(lon + east_m / self.around[1], 360), height - down_m
+
+    def offset_to(self, geodetic: Triple) -> Triple:
+        """North, east and down to a place nearby."""
+        lat, lon, height = self.geodetic
+        east_deg = math.remainder(geodetic[1] - lon, 360)
+        return (geodetic[0] - lat) * self.around[0], east_deg * self.around[1], height - geodetic[2]

@@ -1,0 +1,54 @@
+"""What an installer knows: where the devices sit, and in what kind of vehicle."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from filters.settings import within
+from hil.nav.quaternion import Triple
+
+Vehicle = Literal["none", "boat", "car"]
+ZERO: Triple = (0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Origin:
+    lat: float = within(0.0, -90, 90)
+    lon: float = within(0.0, -360, 360)
+    height: float = within(0.0, -20_000, 100_000)
+
+
+@dataclass(frozen=True)
+class Device:
+    baud: int | None = within(None, 50, 20_000_000)
+    """The port's speed, if it is not the device's factory setting."""
+    lever_arm: Triple = ZERO
+    """Forward, right and down from the body's origin, m."""
+    mounting_deg: Triple = ZERO
+    """Roll, pitch and yaw of the device in the body."""
+    latency_s: float | None = within(None, 0, 10)
+    """From the time that a frame states to its first byte. If left out, 0.25 for a GPS and 0 for the others."""
+    map_origin: Triple = ZERO
+    """Beacons only: north, east and down of their map's zero from the origin, m."""
+    map_rotation_deg: float = within(0.0)
+    """Beacons only: the true bearing of their map's Y axis."""
+    address: int | None = within(None, 0, 255)
+    """Beacons only: the hedgehog to follow. If left out, the one on the port, or else the first that is heard."""
+    fixed_down: float | None = within(None)
+    """Beacons only: the hedgehog's constant down coordinate in a two-dimensional map, m."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    devices: Mapping[str, Device] = field(default_factory=dict)
+    """By role (imu, gps, beacons, dvl), and only those that are connected."""
+    origin: Origin | None = None
+    vehicle: Vehicle = "none"
+    beacons_ned: Mapping[int, Triple] = field(default_factory=dict)
+    """Where the beacons stand, by address, until the hedgehog itself says so."""
+    today: datetime | None = None
+    """The date for the magnetic model until a GPS gives one."""
+
+    def lever_arm(self, role: str) -> Triple:
+        return self.devices[role].lever_arm if role in self.devices else ZERO

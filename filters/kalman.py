@@ -1,0 +1,51 @@
+"""The Kalman filter's algebra. Leading axes, where arrays have them, are a batch of independent filters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hil.nav.earth import Array
+
+
+def predict(covariance: Array, transition: Array, noise: Array) -> Array:
+    return transition @ covariance @ transition.mT + noise
+
+
+class Innovation(NamedTuple):
+    """A measurement weighed against the state, before it is used."""
+
+    residual: Array
+    jacobian: Array
+    noise: Array
+    cross_covariance: Array
+    information: Array
+    """The inverse of the residual's covariance."""
+
+    def squared_distance(self) -> Array:
+        """Chi-square distributed if the model holds."""
+        return np.vecdot(self.residual, (self.information @ self.residual[..., None])[..., 0])
+
+    def log_likelihood(self, ceiling: float = np.inf) -> Array:
+        """Up to a constant. An outlier counts as if its squared distance were `ceiling`."""
+        return 0.5 * (np.linalg.slogdet(self.information)[1] - np.minimum(self.squared_distance(), ceiling))
+
+
+def weigh(covariance: Array, residual: Array, jacobian: Array, noise: Array) -> Innovation:
+    cross = covariance @ jacobian.mT
+    spread = jacobian @ cross + noise
+    information = 1 / spread if spread.shape[-1] == 1 else np.asarray(np.linalg.inv(spread), dtype=float)
+    return Innovation(residual, jacobian, noise, cross, information)
+
+
+def correct(covariance: Array, innovation: Innovation) -> tuple[Array, Array]:
+    """What to add to the state, and its new covariance, in Joseph's form."""
+    gain = innovation.cross_covariance @ innovation.information
+    reduced = covariance - gain @ innovation.cross_covariance.mT
+    updated = reduced - (reduced @ innovation.jacobian.mT - gain @ innovation.noise) @ gain.mT
+    return (gain @ innovation.residual[..., None])[..., 0], 0.5 * (updated + updated.mT)
+
+
+def skew(vector: Array | tuple[float, float, float]) -> Array:
+    """The matrix that takes the cross product with one vector."""
+    x, y, z = vector
+    return np.array(((0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0)))

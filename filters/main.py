@@ -1,0 +1,58 @@
+"""The command line of hil-filter."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from filters import estimators
+from filters.settings import ConfigError
+
+_DEVICES = {
+    "imu": "a MicroStrain 3DM-GX1",
+    "gps": "an NMEA 0183 receiver, such as the GlobalSat EM-411",
+    "beacons": "a Marvelmind hedgehog",
+    "dvl": "a Water Linked DVL A50",
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hil-filter",
+        description="Fuse navigation sensors on serial ports, and write one JSON estimate a line.",
+        epilog="A PORT is a path such as /dev/ttyUSB0, or a pyserial URL such as socket://localhost:4001.",
+    )
+    for role, device in _DEVICES.items():
+        parser.add_argument(f"--{role}", metavar="PORT", help=device)
+    names = ", ".join(estimators.names())
+    parser.add_argument("--estimator", metavar="NAME", help=f"one of {names} (default: {estimators.DEFAULT})")
+    parser.add_argument("--config", metavar="FILE", type=Path, help="TOML: the installation, the vehicle and tunings")
+    parser.add_argument("--output", choices=("json", "nmea"), help="nmea suits a chart plotter (default: json)")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments = parser.parse_args(argv)
+    ports = {role: port for role in _DEVICES if (port := getattr(arguments, role)) is not None}
+    if not ports:
+        parser.error("name at least one device: --imu, --gps, --beacons or --dvl")
+    logging.basicConfig(format="hil-filter: %(message)s", level=logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The matrices are small: a pool of threads would only cost time. This must precede numpy's import.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"
+    try:
+        from filters.config import load_config
+        from filters.loop import run
+
+        run(load_config(arguments.config, tuple(ports), arguments.estimator, arguments.output), ports)
+    except ConfigError as error:
+        print(f"hil-filter: {error}", file=sys.stderr)
+        return 2
+    except (KeyboardInterrupt, BrokenPipeError):
+        pass
+    return 0
