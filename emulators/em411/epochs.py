@@ -52,10 +52,10 @@ class Block:
         self.t: list[float] = t.tolist()
         self.track = epochs.antenna.at(t)
         self.view = sky.view(self.plane.to_ecef(self.track.position_ned), epochs.site.start.timestamp() + t)
-        self.errors = Errors._make(np.take_along_axis(each, self.view.index, axis=1) for each in errors)
+        self.errors = Errors._make(np.take_along_axis(each, self.view.prn_index, axis=1) for each in errors)
         used = (self.view.elevation_deg >= epochs.settings.elevation_mask_deg) & self.track.receivable[:, None]
         self.visible: list[int] = used.sum(axis=1).tolist()
-        self.prns: list[list[int]] = (self.view.index + 1).tolist()
+        self.prns: list[list[int]] = (self.view.prn_index + 1).tolist()
         self.motion: list[list[float]] = np.hstack([self.track.position_ned, self.track.velocity_n]).tolist()
         self.solutions = self.solve(slice(None), self.track.position_ned, self.track.velocity_n, used)
 

@@ -31,7 +31,7 @@ class Firmware:
         self._outbox: deque[Typed] = deque()
         self._stopped = False
         self._cycles = 0
-        self._busy_until_ns = 0
+        self._busy_until_ns = -NS_PER_S
         now_s = self._site.now_ns / NS_PER_S
         self._navigator = Navigator(self._settings, memory, self._site.start, now_s)
         self._phase_ms = 0

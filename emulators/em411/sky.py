@@ -27,7 +27,7 @@ _CHOICES_TRIED = 64
 class View(NamedTuple):
     """The twelve highest satellites, highest first. The last may be below the horizon."""
 
-    index: NDArray[np.intp]
+    prn_index: NDArray[np.intp]
     """The PRN less one."""
     direction_n: Array
     elevation_deg: Array

@@ -160,7 +160,7 @@ def _gsa(values: list[str], fields: Fields) -> None:
 
 def _gsv(values: list[str], fields: Fields) -> None:
     if len(values) % 4 == 0:
-        values.pop()  # NMEA 4.1 appends the number of the signal
+        values = values[:-1]  # NMEA 4.1 appends the number of the signal
     try:
         numbers = [int(text) if text else None for text in values]
     except ValueError:

@@ -1,0 +1,59 @@
+"""An EM-411 on a desk, and readers of its output."""
+
+import json
+import subprocess
+
+import numpy as np
+
+from hil.wire.framing import Frame
+from hil.wire.nmea import NmeaDecoder
+from hil.wire.sirf import SirfDecoder
+from tests.support.devices import Desk
+from tests.support.feeding import fields_by_type
+
+NOON_S = 43_200
+ALL_SEVEN = dict.fromkeys(("GGA", "GLL", "GSA", "GSV", "RMC", "VTG", "ZDA"), 1)
+CIRCLE = {"kind": "circle", "radius": 80, "speed": 6}
+
+
+def receiver(scenario=None, **settings):
+    return Desk({"model": "em-411", **settings}, **(scenario or {}))
+
+
+def fault(kind, at, duration, **keys):
+    return {"kind": kind, "device": "device", "at": at, "duration": duration, **keys}
+
+
+def sentences(desk, seconds):
+    return fields_by_type(NmeaDecoder(), desk.wait(seconds))
+
+
+def messages(desk, seconds):
+    return fields_by_type(SirfDecoder(), desk.wait(seconds))
+
+
+def lines(desk, seconds):
+    return desk.read(seconds).decode().splitlines()
+
+
+def decoded(decoder, stream):
+    return decoder.feed(stream) + decoder.finish()
+
+
+def good(found):
+    return [item for item in found if isinstance(item, Frame)]
+
+
+def column(frames, key):
+    return np.array([frame[key] for frame in frames])
+
+
+def errors_ned(desk, fixes):
+    """Of GGA or MID 41 fixes in a scenario that starts at noon."""
+    position_ned = desk.truth.plane.to_ned(*(column(fixes, key) for key in ("lat", "lon", "height")))
+    return position_ned - desk.truth.at(column(fixes, "time_of_day_s") - NOON_S).position_ned
+
+
+def gpsdecode(stream, kind):
+    output = subprocess.run(["gpsdecode"], input=stream, capture_output=True, check=True, timeout=30).stdout
+    return [report for report in map(json.loads, output.splitlines()) if report["class"] == kind]
