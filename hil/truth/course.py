@@ -9,12 +9,12 @@ from hil.truth.curves import Curve, steady, through
 from hil.truth.place import Place
 from hil.truth.vectors import turn
 
-STEP_S = 0.1
+_STEP_S = 0.1
 _MAX_SAMPLES = 1_000_000
 _TURN_RATE_RAD_S = math.radians(90)
 _PITCH_RATE_RAD_S = math.radians(10)
 _STEEPEST_RAD = math.radians(20)
-_KERNEL = np.hanning(13) / np.hanning(13).sum()
+_ROUNDING_S = 0.6  # to either side of a corner
 _MARGIN_S = 10.0
 
 
@@ -24,7 +24,7 @@ def along_course(path: Curve, plane: TangentPlane, span_s: tuple[float, float], 
     Below the speed `creep_m_s` the direction of travel means nothing, and the vehicle does not follow it.
     """
     first, last = span_s[0] - _MARGIN_S, span_s[1] + _MARGIN_S
-    step_s = max(STEP_S, (last - first) / _MAX_SAMPLES)
+    step_s = max(_STEP_S, (last - first) / _MAX_SAMPLES)
     t: Array = np.arange(math.floor(first / step_s), math.ceil(last / step_s) + 1, dtype=np.float64) * step_s
     blocks = (path(block) for block in np.array_split(t, 1 + len(t) // 8192))
     north, east, down = np.hstack([turn(Place(plane, block[0]).mat_no, block[1]) for block in blocks])
@@ -52,4 +52,6 @@ def _eased(t: Array, angle: Array, max_rate: float) -> Array:
         return np.minimum(forwards, np.minimum.accumulate((values + ramp)[::-1])[::-1] - ramp)
 
     limited = (highest_below(angle) - highest_below(-angle)) / 2
-    return np.convolve(np.pad(limited, len(_KERNEL) // 2, mode="edge"), _KERNEL, mode="valid")
+    reach = max(2, round(_ROUNDING_S / (t[1] - t[0])))
+    kernel = np.hanning(2 * reach + 1)
+    return np.convolve(np.pad(limited, reach, mode="edge"), kernel / kernel.sum(), mode="valid")

@@ -16,6 +16,8 @@ from hil.truth.settings import Metres, Periods, Position, Survey, TrajectorySett
 
 __all__ = ["TRAJECTORY_KINDS", "Survey", "TrajectorySettings"]
 
+_Seconds = Annotated[float, Field(ge=-1e6, le=1e6)]
+
 _CREEP_M_S = 0.005
 _SHORTEST_LEG_S = 0.001
 _MOST_CONVERGENCE_RAD = 0.01  # beyond this it is no longer in proportion to the distance east
@@ -36,9 +38,7 @@ class Waypoints(TrajectorySettings):
     """Passes through timed points, from rest at the first to rest at the last."""
 
     kind: str = "waypoints"
-    points: Annotated[
-        list[tuple[Annotated[float, Field(ge=-1e7, le=1e7)], Metres, Metres, Metres]], Field(min_length=2)
-    ]
+    points: Annotated[list[tuple[_Seconds, Metres, Metres, Metres]], Field(min_length=2)]
     """Rows of t (s), north, east and down (m). Repeat a place to wait there; start before t = 0 to be under way."""
 
     @model_validator(mode="after")

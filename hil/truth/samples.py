@@ -9,7 +9,7 @@ from hil.nav.earth import Array, TangentPlane
 from hil.truth.formats.track import Indices, Source, Track
 
 _STAND_IN_SPEED_M_S = 10.0
-_LONGEST_S = 1e7
+_LONGEST_S = 1e6
 _FASTEST_M_S = 1000.0
 _LONGEST_HOLD_S = 2.1
 _LETTERS = {"nf": (1, 0, 0), "sb": (-1, 0, 0), "er": (0, 1, 0), "wl": (0, -1, 0), "d": (0, 0, 1), "u": (0, 0, -1)}

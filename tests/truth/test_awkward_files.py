@@ -173,7 +173,7 @@ def test_a_changed_file_is_read_again(write):
         ("t,x,y\n0,0,0\n5,1,1\n\n3,2,2", {}, "line 5: the time goes back by 2 s"),
         ("t,lat,lon\n0,6325.08,10\n1,63,10", {}, "line 2: latitude 6325.08 is beyond 90"),
         ("t,x,y\n46174.5,0,0\n46174.5001,20,0", {}, "mean speed .* check `time_unit`"),
-        ("t,x,y\n0,0,0\n1e9,1,1", {}, "beyond the limit of 1e.07 s"),
+        ("t,x,y\n0,0,0\n1e9,1,1", {}, "beyond the limit of 1e.06 s"),
         ("t,x,y\n1780000000,0,0\n1780000001,1,1", {"time_zero": 0}, "set `time_zero`"),
         ("t,east,north\n0,570000,7030000\n1,570001,7030000", {}, "with `offset`"),
         ("t,x,y,qw,qx,qy,qz\n0,0,0,1,0,0,0\n1,0,0,2,0,0,0", {}, "line 3: the quaternion's length is 2"),
