@@ -7,7 +7,7 @@ It runs as a script at the start of every take, and so keeps to modules that loa
 order, and answers with lines of a word and a number: `started PID` or `failed ERRNO`, and later `ended STATUS`.
 """
 
-# ruff: noqa: PTH
+# ruff: noqa: PTH123, PTH208
 import marshal
 import os
 import select

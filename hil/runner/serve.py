@@ -50,7 +50,7 @@ def _claim(link: Path) -> Iterator[None]:
     stale = marker.exists() and link.is_symlink() and str(link.readlink()).startswith(("/dev/pts/", "/dev/ttys"))
     if os.path.lexists(link) and not stale:
         raise InputError(f"{link}: exists and was not left by `hil serve`; remove it or choose another --link-dir")
-    with open(os.open(marker, os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o644), "wb") as lock:
+    with os.fdopen(os.open(marker, os.O_WRONLY | os.O_CREAT | os.O_NOFOLLOW, 0o644), "wb") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
