@@ -1,1 +1,84 @@
-"""navhil: a hardware-in-the-loop test rig for navigation software."""
+"""navhil: a hardware-in-the-loop test rig for navigation software.
+
+The names in `__all__` are the public interface; docs/python.md describes them. They load on first use, so that
+`hil-filter`, which shares `hil.nav` and `hil.wire`, does not pay for the rig.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hil.checks.check import CannotJudge, Check
+    from hil.checks.finding import Finding
+    from hil.devices.emulator import DeviceSettings, Emulator
+    from hil.devices.readings import BottomTrackReading, GnssReading, InertialReading, RangeReading
+    from hil.devices.site import Site
+    from hil.errors import InputError, RigError
+    from hil.faults.fault import Fault, FrameFault, Injection, SensorFault
+    from hil.files.schema import InputFile
+    from hil.files.table import read_table
+    from hil.link.line import Burst
+    from hil.recording.recording import Recording
+    from hil.runner.outcome import Run
+    from hil.runner.rejudge import open_run
+    from hil.runner.session import run
+    from hil.scenario.load import load_scenario
+    from hil.scenario.scenario import Scenario
+
+__all__ = [
+    "BottomTrackReading",
+    "Burst",
+    "CannotJudge",
+    "Check",
+    "DeviceSettings",
+    "Emulator",
+    "Fault",
+    "Finding",
+    "FrameFault",
+    "GnssReading",
+    "InertialReading",
+    "Injection",
+    "InputError",
+    "InputFile",
+    "RangeReading",
+    "Recording",
+    "RigError",
+    "Run",
+    "Scenario",
+    "SensorFault",
+    "Site",
+    "load_scenario",
+    "open_run",
+    "read_table",
+    "run",
+]
+
+_HOMES = {
+    "checks.check": ("CannotJudge", "Check"),
+    "checks.finding": ("Finding",),
+    "devices.emulator": ("DeviceSettings", "Emulator"),
+    "devices.readings": ("BottomTrackReading", "GnssReading", "InertialReading", "RangeReading"),
+    "devices.site": ("Site",),
+    "errors": ("InputError", "RigError"),
+    "faults.fault": ("Fault", "FrameFault", "Injection", "SensorFault"),
+    "files.schema": ("InputFile",),
+    "files.table": ("read_table",),
+    "link.line": ("Burst",),
+    "recording.recording": ("Recording",),
+    "runner.outcome": ("Run",),
+    "runner.rejudge": ("open_run",),
+    "runner.session": ("run",),
+    "scenario.load": ("load_scenario",),
+    "scenario.scenario": ("Scenario",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"hil.{module}"), name)
+    raise AttributeError(f"module 'hil' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

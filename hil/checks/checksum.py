@@ -1,1 +1,172 @@
-"""."""
+"""The check on whether a DUT keeps corrupt frames out and goes on using good ones. docs/checks.md has the method."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import cast
+
+import numpy as np
+
+from hil.checks.check import CannotJudge, Check, Retake
+from hil.checks.finding import Finding, Verdict
+from hil.checks.timing import arrivals
+from hil.checks.twins import FRAMES_TO_RESYNC, TwinFault, Variant, block_differences, first_difference
+from hil.dut.estimates import Estimates
+from hil.nav.earth import Array
+from hil.recording.recording import Recording
+
+_WINDOW_S = 20.0
+_SETTLE_S = 3.0
+# For runs that cannot be repeated exactly: what counts as well above their scatter, and as a real share of the control.
+_CLEAR, _SUSPECT, _SHARE = 6.0, 3.0, 0.2
+
+
+class Checksum(Check):
+    """Corrupt frames must have no effect, and good ones after them must. It makes short extra runs to find out."""
+
+    kind = "checksum"
+    family = "checksum"
+
+    device: str | None = None
+    """Whose frames; those of each device that the DUT is given if left out."""
+
+    def prepare(self, recording: Recording, retake: Retake) -> None:
+        list(self._judge(recording, retake))
+
+    def judge(self, recording: Recording) -> Iterator[Finding]:
+        return self._judge(recording, None)
+
+    def _judge(self, recording: Recording, retake: Retake | None) -> Iterator[Finding]:
+        devices = recording.header.devices
+        names = [name for name, facts in devices.items() if facts.connected and facts.can_be_forged]
+        if self.device is None and not names:
+            raise CannotJudge("the DUT is given no device whose frames the rig can forge")
+        for name in [self.device] if self.device else names:
+            try:
+                if name not in names:
+                    why = "cannot forge frames" if devices[name].connected else "is not named in the DUT's command"
+                    raise CannotJudge(f"{name} {why}")
+                yield from _Trial(self, recording, name, self._twin_window(recording), retake).findings()
+            except CannotJudge as why:
+                yield self.finding("corrupt", why.verdict, device=name, detail=str(why))
+
+    def _twin_window(self, recording: Recording) -> tuple[float, float]:
+        duration_s = recording.header.duration
+        try:
+            ready_s = arrivals(recording)[0]
+        except CannotJudge as why:
+            raise CannotJudge(str(why)) from None
+        with suppress(IndexError):
+            ready_s = recording.estimates.t[recording.estimates.usable("north", "east")][0]
+        end = min(self.end or duration_s, duration_s)
+        start = self.start or min(math.ceil(ready_s) + _SETTLE_S, max(end - _WINDOW_S, 0))
+        return start, end if self.end else min(start + _WINDOW_S, end)
+
+
+class _Trial:
+    """The twins of one device. Takes are made when first asked for, so a sound DUT costs three."""
+
+    def __init__(
+        self, check: Checksum, recording: Recording, device: str, window: tuple[float, float], retake: Retake | None
+    ) -> None:
+        self._check, self._recording, self._device, self._window, self._retake = (
+            check,
+            recording,
+            device,
+            window,
+            retake,
+        )
+
+    def findings(self) -> list[Finding]:
+        plus, minus = self._take("plus"), self._take("minus")
+        row = first_difference(plus, minus)
+        if row is None:
+            return self._exact_control()
+        t = float(min(each.t[row] for each in (plus, minus) if row < len(each)))
+        if self._recording.header.clock == "lockstep" and t >= self._window[0] and self._repeats():
+            return [self._corrupt("fail", t, "twins that differ only in corrupt payloads gave different estimates")]
+        return self._steady_offset()
+
+    def _repeats(self) -> bool:
+        """Twice over for each twin, since a race with two outcomes repeats half the time by luck."""
+        return all(
+            first_difference(self._take(twin), self._take(f"{twin}.{again}")) is None
+            for again in (2, 3)
+            for twin in ("plus", "minus")
+        )
+
+    def _exact_control(self) -> list[Finding]:
+        kept_out = self._corrupt("pass", None, "twins with different corrupt payloads gave identical estimates")
+        if first_difference(self._take("plus"), self._take("control")) is not None:
+            return [kept_out, self._resync("pass")]
+        if first_difference(self._take("sound-plus"), self._take("sound-minus")) is None:
+            raise CannotJudge("the same offset under a right checksum does not move the estimate, so nothing was seen")
+        return [kept_out, self._resync("fail")]
+
+    def _steady_offset(self) -> list[Finding]:
+        """The DUT does not repeat exactly: does its estimate follow the bad frames by more than it scatters?"""
+        leak, control, scatter = self._mean("plus", "minus"), self._mean("control", "plus"), self._scatter("plus")
+        if (np.abs(leak) > np.maximum(_SUSPECT * scatter, _SHARE * np.abs(control))).any():
+            again, scatter = self._mean("plus.2", "minus.2"), np.maximum(scatter, self._scatter("minus"))
+            repeated = np.where(leak * again > 0, np.minimum(np.abs(leak), np.abs(again)), 0)
+            if (repeated > np.maximum(_CLEAR * scatter, _SHARE * np.abs(control))).any():
+                return [self._corrupt("fail", None, "the estimate follows a steady offset in corrupt frames")]
+            if (repeated > np.maximum(_SUSPECT * scatter, _SHARE * np.abs(control))).any():
+                raise CannotJudge("the estimate may follow corrupt frames, but the DUT scatters too much to be sure")
+        seen = np.abs(control) > _CLEAR * scatter
+        if seen.any() and (np.abs(leak[seen]) < _SHARE * np.abs(control[seen])).all():
+            return [
+                self._corrupt("pass", None, "the estimate follows good frames and not corrupt ones"),
+                self._resync("pass"),
+            ]
+        # Sound frames shifted both ways move the estimate about four times as far as the control should.
+        due = np.abs(self._mean("sound-plus", "sound-minus")) / 4
+        seen = due > _CLEAR * scatter
+        if seen.any() and (np.abs(control[seen]) < _SHARE * due[seen]).all():
+            return [self._resync("fail")]
+        raise CannotJudge("from run to run the DUT scatters by more than a shifted frame moves it")
+
+    def _blocks(self, one: str, other: str) -> Array:
+        start, end = self._window
+        return block_differences(self._take(one), self._take(other), ((start + end) / 2, end))
+
+    def _mean(self, one: str, other: str) -> Array:
+        return self._blocks(one, other).mean(axis=1)
+
+    def _scatter(self, twin: str) -> Array:
+        return np.sqrt(np.mean(self._blocks(twin, f"{twin}.2") ** 2, axis=1))
+
+    def _name(self, label: str) -> str:
+        return f"checksum/{self._device}/{self._window[0]:g}-{self._window[1]:g}/{label}"
+
+    def _take(self, label: str) -> Estimates:
+        name, (start, end) = self._name(label), self._window
+        if name not in self._recording.takes and self._retake:
+            variant = cast(Variant, label.partition(".")[0])
+            self._retake(name, end, [TwinFault(device=self._device, at=start, duration=end - start, variant=variant)])
+        take = self._recording.takes.get(name)
+        if take is None or take.ending is None:
+            raise CannotJudge("the recording does not hold the extra runs that this needs")
+        if take.ending.kind != "completed":
+            t, last_words = take.ending.t_ns / 1e9, [line for _, line in self._recording.log(name)[-1:]]
+            cause = " ".join([take.ending.detail, *last_words])
+            detail = f"with corrupt frames from t={start:g} s, at t={t:.1f} s: {cause}"
+            raise CannotJudge(detail, "fail" if take.ending.blames_the_dut else "inconclusive")
+        if not len(take.seconds("fault/0")[0]):
+            raise CannotJudge(f"{self._device} sent no frame with navigation values from {start:g} to {end:g} s")
+        return self._recording.estimates_of(name)
+
+    def _corrupt(self, verdict: Verdict, t: float | None, detail: str) -> Finding:
+        when = "" if t is None else f", first at t={t:.1f} s of an extra run"
+        return self._finding("corrupt", verdict, f"{detail}{when}")
+
+    def _resync(self, verdict: Verdict) -> Finding:
+        if verdict == "pass":
+            return self._finding("resync", verdict, "good frames after a bad one were used")
+        return self._finding("resync", verdict, f"the {FRAMES_TO_RESYNC} good frames after each bad one had no effect")
+
+    def _finding(self, key: str, verdict: Verdict, detail: str) -> Finding:
+        # The value counts the defects found.
+        return self._check.finding(
+            key, verdict, value=float(verdict == "fail"), limit=0.0, device=self._device, detail=detail
+        )

@@ -1,1 +1,93 @@
-"""."""
+"""The check on whether the uncertainty that a DUT reports is honest."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from hil.checks.check import CannotJudge, Check
+from hil.checks.errors import POSITION, Errors, errors_in
+from hil.checks.finding import Finding
+from hil.nav.earth import Array
+from hil.recording.recording import Recording
+
+_MOST_SAMPLES = 4096
+_FEWEST_SAMPLES = 10
+
+
+def normalised_errors(recording: Recording, errors: Errors) -> tuple[Errors, Array]:
+    """The samples that came with an uncertainty, and their errors whitened by it: unit variance if it is honest."""
+    covariance = recording.estimates.horizontal_covariance()[errors.rows]
+    stated = ~np.isnan(covariance).any(axis=(1, 2))
+    if not stated.any():
+        raise CannotJudge("the DUT reported no uncertainty (sigma_north and sigma_east, or position_cov)", "fail")
+    errors, covariance = errors[stated], covariance[stated]
+    with np.errstate(all="ignore"):
+        slope = covariance[:, 1, 0] / covariance[:, 0, 0]
+        north = errors.vector[:, 0] / np.sqrt(covariance[:, 0, 0])
+        east = (errors.vector[:, 1] - slope * errors.vector[:, 0]) / np.sqrt(
+            covariance[:, 1, 1] - slope * covariance[:, 1, 0]
+        )
+    whitened = np.column_stack([north, east])
+    sound = np.isfinite(whitened).all(axis=1) & np.isfinite(covariance).all(axis=(1, 2))
+    return errors, np.where(sound[:, None], whitened, np.inf)
+
+
+def degrees_of_freedom(whitened: Array) -> float:
+    """Of the chi-square law that the mean square follows, given how the samples correlate (Satterthwaite's method).
+
+    The correlation is taken about zero and not about the mean. An error that stays put all through a short run is
+    then seen as the single draw that it is.
+    """
+    count, axes = whitened.shape
+    spectrum = np.fft.rfft(whitened, 2 * count, axis=0)
+    products = np.fft.irfft(np.abs(spectrum) ** 2, axis=0)[:count].sum(axis=1)
+    energy = np.square(whitened).sum(axis=1)
+    overlap = np.sqrt(np.cumsum(energy)[::-1] * np.cumsum(energy[::-1])[::-1])
+    correlation = np.clip(products / np.maximum(overlap, 1e-300), -1, 1)
+    weights = 1 - np.arange(count) / count
+    return float(axes * count / max(2 * np.sum(weights * correlation**2) - 1, 1))
+
+
+class Consistency(Check):
+    """Is the reported uncertainty honest? The mean normalised horizontal error against chi-square bounds."""
+
+    kind = "consistency"
+    family = "accuracy"
+
+    confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.995
+    """The chance that an honest filter stays inside each bound."""
+    caution: Annotated[float, Field(ge=1)] = 3.0
+    """How many times too large its sigmas may be."""
+    outside_dropouts: bool = False
+    """Leave out each dropout and the 10 s after it."""
+
+    def judge(self, recording: Recording) -> Iterator[Finding]:
+        from scipy.special import chdtri  # a fifth of a second that most runs need not pay
+
+        window = self.window(recording)
+        errors, whitened = normalised_errors(recording, errors_in(recording, POSITION, window, self.outside_dropouts))
+        if not np.isfinite(whitened).all():
+            t = errors.t[np.argmax(whitened[:, 0])]
+            raise CannotJudge(f"at t={t:.1f} s the position or its covariance is NaN, infinite or not positive", "fail")
+        if len(errors) < _FEWEST_SAMPLES:
+            raise CannotJudge(f"only {len(errors)} estimates came with an uncertainty")
+        value = float(np.mean(whitened**2))
+        least = float(np.mean((whitened * errors.share_that_is_certain[:, None]) ** 2))
+        freedom = degrees_of_freedom(whitened[:: -(-len(whitened) // _MOST_SAMPLES)])
+        upper = float(chdtri(freedom, 1 - self.confidence) / freedom)
+        lower = float(chdtri(freedom, self.confidence) / freedom / self.caution**2)
+
+        detail = f"1 is ideal; {freedom:.0f} degrees of freedom"
+        if value < lower:
+            detail = f"its sigmas are about {max(value, 1e-12) ** -0.5:.2g} times too large"
+            yield self.finding("nees", "fail", value=value, limit=lower, at_least=True, window=window, detail=detail)
+        elif value > upper >= least:
+            detail = "the rig's lateness could have decided this"
+            yield self.finding("nees", "inconclusive", value=value, limit=upper, window=window, detail=detail)
+        elif value > upper:
+            detail = f"its errors are about {value**0.5:.2g} times its sigmas"
+            yield self.finding("nees", "fail", value=value, limit=upper, window=window, detail=detail)
+        else:
+            yield self.finding("nees", "pass", value=value, limit=upper, window=window, detail=detail)

@@ -1,1 +1,64 @@
-"""."""
+"""The check on how far the estimates trail the truth in time."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from hil.checks.check import CannotJudge, Check
+from hil.checks.errors import ATTITUDE, POSITION, VELOCITY, errors_in
+from hil.checks.finding import Finding
+from hil.checks.lateness import Lateness
+from hil.files.schema import Positive
+from hil.nav.earth import Array
+from hil.recording.recording import Recording
+
+_QUANTITIES = {"position": POSITION, "velocity": VELOCITY, "attitude": ATTITUDE}
+_BLOCKS = 10
+_STUDENT_99 = 2.82  # one-sided, with 9 degrees of freedom
+
+
+class Lag(Check):
+    """How far the estimates trail the truth, or lead it. It takes a trajectory that turns or changes speed."""
+
+    kind = "lag"
+    family = "timing"
+    limits: ClassVar = {"max": "s"}
+
+    of: Literal["position", "velocity", "attitude"] = "position"
+    """Which estimates."""
+    max: Positive | None = None
+    """Limit, s."""
+
+    def judge(self, recording: Recording) -> Iterator[Finding]:
+        window, quantity = self.window(recording), _QUANTITIES[self.of]
+        errors = errors_in(recording, quantity, window, outside_dropouts=True)
+        if not np.isfinite(errors.size).all():
+            raise CannotJudge("the DUT reported NaN or infinity", "fail")
+        if len(errors) < 2 * _BLOCKS:
+            raise CannotJudge(f"only {len(errors)} estimates came, too few to measure a lag")
+        lag_s, doubt_s = _fit_lag(errors.vector, recording.truth.rate_at(errors.t, *quantity.keys))
+        size_s, limit_s = abs(lag_s), self.max or 0.0
+        detail = f"{self.of} {'trails' if lag_s >= 0 else 'leads'}; give or take {doubt_s:.2g} s"
+        if size_s - doubt_s <= limit_s < size_s + doubt_s:
+            detail += ", so it needs more motion or a longer run"
+            yield self.finding("max", "inconclusive", value=size_s, window=window, detail=detail)
+        else:
+            late_s = float(Lateness(recording.main).staleness_at(errors.t).mean())
+            yield self.compare("max", size_s, could_be=(size_s - late_s, size_s), window=window, detail=detail)
+
+
+def _fit_lag(error: Array, true_rate: Array) -> tuple[float, float]:
+    """Fit error = offset - lag * rate, and say how far off the lag may be.
+
+    Each block has its own offset, which takes up the slow error of a GPS. Leaving out one block at a time shows how
+    much the answer depends on the rest.
+    """
+    products, energies = np.zeros((2, _BLOCKS))
+    for index, rows in enumerate(np.array_split(np.arange(len(error)), _BLOCKS)):
+        rate = true_rate[rows] - true_rate[rows].mean(axis=0)
+        products[index], energies[index] = -np.sum(error[rows] * rate), np.sum(rate**2)
+    if (energies.sum() - energies).min() < 1e-6 * len(error):
+        raise CannotJudge("the motion is too steady to tell a lag from an offset")
+    without_one = (products.sum() - products) / (energies.sum() - energies)
+    return float(products.sum() / energies.sum()), float(_STUDENT_99 * np.sqrt(_BLOCKS - 1) * without_one.std())

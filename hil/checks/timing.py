@@ -1,1 +1,227 @@
-"""."""
+"""Checks on when estimates arrive, and on what they cost."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from hil.checks.check import CannotJudge, Check
+from hil.checks.errors import dropout_spans, percentile, touches_dropout
+from hil.checks.finding import Finding
+from hil.checks.lateness import Lateness
+from hil.dut.estimates import Mask
+from hil.errors import unknown
+from hil.files.schema import NonNegative, Positive
+from hil.nav.earth import Array
+from hil.recording.recording import Recording
+
+
+def arrivals(recording: Recording) -> Array:
+    """When usable estimates came. A line that says no more than "initialising" keeps nobody informed."""
+    times = recording.estimates.t[recording.estimates.usable()]
+    if not len(times):
+        raise CannotJudge("the DUT reported no estimate", "fail")
+    return times
+
+
+def gaps_in(times: Array, window: tuple[float, float]) -> tuple[Array, Array]:
+    """The start and end of each stretch without an arrival, the window's two ends included."""
+    edges = np.concatenate([[window[0]], times[(times > window[0]) & (times < window[1])], [window[1]]])
+    return edges[:-1], edges[1:]
+
+
+def judge_longest(
+    check: Check, key: str, recording: Recording, starts: Array, ends: Array, **context: object
+) -> Finding:
+    """Hold the longest of these stretches against the limit `key`."""
+    lateness, lengths = Lateness(recording.main), ends - starts
+    least = lengths - lateness.lost_within(starts, ends)
+    most = lengths + lateness.stamped_late(starts)
+    # Name the stretch that is the DUT's own doing, if one is, and not a longer one of the rig's.
+    worst = np.argmax(least if least.max() > getattr(check, key) else lengths)
+    return check.compare(
+        key,
+        round(lengths[worst], 9),
+        could_be=(round(least.max(), 9), round(most.max(), 9)),
+        t=float(starts[worst]),
+        **context,
+    )
+
+
+class Startup(Check):
+    """The time to the first estimate that has a navigation value and does not say "initialising"."""
+
+    kind = "startup"
+    family = "timing"
+    limits: ClassVar = {"max": "s"}
+
+    max: NonNegative | None = None
+    """Limit, counted from `from`, s."""
+
+    def judge(self, recording: Recording) -> Iterator[Finding]:
+        start, end = self.window(recording)
+        times = arrivals(recording)
+        times = times[(times >= start) & (times <= end)]
+        if not len(times):
+            raise CannotJudge(f"no estimate came from {start:g} to {end:g} s", "fail")
+        yield judge_longest(self, "max", recording, np.array([start]), times[:1], window=(start, end))
+
+
+class Rate(Check):
+    """How often estimates arrive, and how evenly."""
+
+    kind = "rate"
+    family = "timing"
+    limits: ClassVar = {"min_hz": "Hz", "max_gap": "s", "jitter": "s"}
+
+    min_hz: Positive | None = None
+    """Lower limit on the mean rate."""
+    max_gap: Positive | None = None
+    """Limit on the longest time without an estimate, s."""
+    jitter: NonNegative | None = None
+    """Limit on the standard deviation of the time between estimates, s."""
+    outside_dropouts: bool = False
+    """Leave out each dropout and the 10 s after it."""
+
+    def judge(self, recording: Recording) -> Iterator[Finding]:
+        start, end = self.window(recording)
+        times = arrivals(recording)
+        window = (start or float(times[0]), end)
+        if window[0] >= end:
+            raise CannotJudge(f"the DUT reported no estimate until t={times[0]:.1f} s", "fail")
+        starts, ends = gaps_in(times, window)
+        # Only these lie between two estimates; the others are cut by the window.
+        whole = (starts > window[0]) & (ends < end)
+        if self.outside_dropouts:
+            starts, ends, whole = _outside_dropouts(recording, starts, ends, whole)
+        lateness = Lateness(recording.main)
+        lost = np.minimum(lateness.lost_within(starts, ends), ends - starts)
+        if self.min_hz is not None:
+            yield self._judge_rate(ends - starts, lost, whole, window)
+        if self.max_gap is not None:
+            yield judge_longest(self, "max_gap", recording, starts, ends, window=window)
+        if self.jitter is not None:
+            yield self._judge_jitter((ends - starts)[whole], lost[whole], window)
+
+    def _judge_rate(self, gaps: Array, lost: Array, whole: Mask, window: tuple[float, float]) -> Finding:
+        # A gap that the window cuts counts as far as it can be a usual one: a steady 1 Hz reads 1 Hz in any window.
+        usual_s = gaps[whole].mean() if gaps[whole].any() else np.inf
+        count = whole.sum() + np.minimum(gaps[~whole] / usual_s, 1).sum()
+        rate_hz = round(count / gaps.sum(), 6)
+        at_best = round(count / max(gaps.sum() - lost.sum(), 1e-9), 6)
+        return self.compare("min_hz", rate_hz, at_least=True, could_be=(rate_hz, at_best), window=window)
+
+    def _judge_jitter(self, gaps: Array, lost: Array, window: tuple[float, float]) -> Finding:
+        if len(gaps) < 2:
+            return self.finding("jitter", "fail", window=window, detail="fewer than three estimates came")
+        value = round(float(gaps.std()), 9)
+        # Time lost in one gap is made up in those that follow, so it counts twice.
+        doubt = 2 * float(np.sqrt(np.mean(lost**2)))
+        return self.compare("jitter", value, could_be=(value - doubt, value), window=window)
+
+
+def _outside_dropouts(recording: Recording, starts: Array, ends: Array, whole: Mask) -> tuple[Array, Array, Mask]:
+    """Cut the dropouts out of the gaps. What a gap has beyond one stays: a DUT that never comes back is not excused."""
+    edges = np.union1d(np.ravel(dropout_spans(recording)), np.append(starts, ends[-1]))
+    edges = edges[(edges >= starts[0]) & (edges <= ends[-1])]
+    touched = touches_dropout(recording, starts, ends)
+    middles = (edges[:-1] + edges[1:]) / 2
+    kept = touched[np.searchsorted(starts, middles) - 1] & ~touches_dropout(recording, middles, middles)
+    if touched.all() and not kept.any():
+        raise CannotJudge("dropouts cover the whole window")
+    return (
+        np.concatenate([starts[~touched], edges[:-1][kept]]),
+        np.concatenate([ends[~touched], edges[1:][kept]]),
+        np.concatenate([whole[~touched], np.zeros(kept.sum(), dtype=bool)]),
+    )
+
+
+class Latency(Check):
+    """The time from the last byte of a device's frame to the next estimate."""
+
+    kind = "latency"
+    family = "timing"
+    limits: ClassVar = {"p95": "s", "max": "s"}
+
+    device: str
+    """Whose frames."""
+    frame: str | None = None
+    """Their type, as `hil decode` names it; if left out, the frequent type that the DUT answers soonest."""
+    p95: NonNegative | None = None
+    """Limit on the 95th percentile, s."""
+    max: NonNegative | None = None
+    """Limit on the longest, s."""
+    outside_dropouts: bool = False
+    """Leave out each dropout and the 10 s after it."""
+
+    def judge(self, recording: Recording) -> Iterator[Finding]:
+        start, end = self.window(recording)
+        times = arrivals(recording)
+        window = (start or float(times[0]), end)
+        answers = np.append(times, recording.end_s)
+        waits = {
+            type: (frames, answers[np.searchsorted(answers[:-1], frames)])
+            for type, frames in self._frames(recording, window).items()
+        }
+        frames, answered = waits[type := min(waits, key=lambda each: np.median(waits[each][1] - waits[each][0]))]
+        context = {"window": window, "device": self.device, "detail": f"after {type}"}
+        if self.p95 is not None:
+            least = answered - frames - Lateness(recording.main).lost_within(frames, answered)
+            value = percentile(answered - frames, 95)
+            yield self.compare("p95", value, could_be=(percentile(least, 95), value), **context)
+        if self.max is not None:
+            yield judge_longest(self, "max", recording, frames, answered, **context)
+
+    def _frames(self, recording: Recording, window: tuple[float, float]) -> dict[str, Array]:
+        found = {}
+        for type, t in recording.main.frame_times(self.device).items():
+            judged = (t >= window[0]) & (t < window[1]) & ~(self.outside_dropouts & touches_dropout(recording, t, t))
+            if judged.any():
+                found[type] = t[judged]
+        if not found:
+            raise CannotJudge(f"{self.device} sent no frame in the window")
+        if self.frame is None:
+            most = max(map(len, found.values()))
+            return {type: t for type, t in found.items() if 2 * len(t) >= most}
+        if self.frame not in found:
+            raise CannotJudge(unknown("frame in the window of type", self.frame, found))
+        return {self.frame: found[self.frame]}
+
+
+class Cpu(Check):
+    """The CPU time that a local DUT spends on a frame. In lockstep, where computing is free, this stands in for it."""
+
+    kind = "cpu"
+    family = "timing"
+    limits: ClassVar = {"mean": "s", "max": "s"}
+
+    mean: Positive | None = None
+    """Limit on the CPU time divided by the number of frames, s."""
+    max: Positive | None = None
+    """Limit on the CPU time of any one step in lockstep, s."""
+
+    def judge(self, recording: Recording) -> Iterator[Finding]:
+        start, end = self.window(recording)
+        window = (start or float(arrivals(recording)[0]), end)
+        t, used_s, frames = cpu_use(recording, window)
+        if not len(t) or not frames:
+            raise CannotJudge("no CPU time was recorded against frames in the window")
+        if self.mean is not None:
+            yield self.compare("mean", used_s.sum() / frames, window=window, clock="cpu")
+        if self.max is not None and recording.header.clock != "lockstep":
+            yield self.finding("max", "inconclusive", detail="only lockstep tells one frame's CPU time from the next")
+        elif self.max is not None:
+            yield self.compare("max", used_s.max(), t=float(t[np.argmax(used_s)]), window=window, clock="cpu")
+
+
+def cpu_use(recording: Recording, window: tuple[float, float]) -> tuple[Array, Array, int]:
+    """The times and CPU seconds of the steps in a window, and how many frames the DUT's ports got in it."""
+    t, used_s = recording.main.seconds("dut/cpu", 2)
+    inside = (t > window[0]) & (t <= window[1])
+    frames = sum(
+        int(np.count_nonzero((times > window[0]) & (times <= window[1])))
+        for name, device in recording.header.devices.items()
+        for times in recording.main.frame_times(name).values()
+        if device.connected
+    )
+    return t[inside], used_s[inside], frames

@@ -71,6 +71,10 @@ class Kind(Table):
         word = chosen_word(given, "kind", cls.family_name, cls.words())
         return cls.named(word).model_validate({k: v for k, v in given.items() if k != "kind"}, context=context)
 
+    def as_table(self) -> dict[str, Any]:
+        """With every default written out, so that a later change of one does not change the meaning."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
     @model_serializer(mode="wrap")
     def _with_kind(self, plain: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return {"kind": self.kind, **plain(self)}

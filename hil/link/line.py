@@ -48,6 +48,8 @@ class Line:
         """When the device will have sent all that it has queued."""
         self.to_host: Callable[[Burst], None] = _nobody
         """Gets each burst no later than its start. Bursts come in order and never overlap."""
+        self.on_burst: Callable[[Burst], None] = _nobody
+        """The same, for the recording."""
         self.on_plug: Callable[[bool], None] = _nobody
         """Told False when the port is to vanish, and True when it is to return under the same name."""
         self.to_device: Callable[[bytes], None] = _nobody
@@ -64,6 +66,7 @@ class Line:
         self.free_ns = start_ns + line_time_ns(len(frame), self.baud)
         burst = Burst(start_ns, self.free_ns, frame, self.baud, type)
         if not self.outbound_faults:
+            self.on_burst(burst)
             self.to_host(burst)
             return
         bursts = [burst]
@@ -74,6 +77,7 @@ class Line:
                 # A serial line keeps order: what a fault has delayed or added holds up all that follows.
                 queued = each.delayed(max(0, self._delivered_ns - each.start_ns))
                 self._delivered_ns = queued.end_ns
+                self.on_burst(queued)
                 self.to_host(queued)
 
     def from_host(self, data: bytes) -> None:

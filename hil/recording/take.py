@@ -1,7 +1,15 @@
 """What the live side of a run reports. A recording holds the main take, and the short ones that checks ask for."""
 
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from hil.clock.scheduler import NS_PER_S
+from hil.nav.earth import Array
 
 
 @dataclass(frozen=True)
@@ -13,6 +21,10 @@ class Ending:
     t_ns: int
     detail: str = ""
     """A sentence for the user, with advice where there is some."""
+
+    @property
+    def blames_the_dut(self) -> bool:
+        return self.kind in ("crashed", "exited", "hung", "flooded")
 
 
 class TakeRecorder(Protocol):
@@ -39,3 +51,88 @@ class TakeRecorder(Protocol):
 
     def note(self, t_ns: int, kind: str, text: str, **details: Any) -> None:
         """Something that explains a verdict, such as "wrong-baud" or "overrun". The user is shown `text`."""
+
+
+class Chunks:
+    """Bytes with the times of their arrival, kept flat because an hour holds some hundred thousand chunks."""
+
+    def __init__(self) -> None:
+        self.times_ns = array("q")
+        self.ends = array("q")
+        self.data = bytearray()
+
+    def add(self, t_ns: int, data: bytes) -> None:
+        self.data += data
+        self.ends.append(len(self.data))
+        self.times_ns.append(t_ns)
+
+    def since(self, index: int) -> Iterator[tuple[int, bytes]]:
+        start = self.ends[index - 1] if index else 0
+        for t_ns, end in zip(self.times_ns[index:], self.ends[index:], strict=True):
+            yield t_ns, bytes(self.data[start:end])
+            start = end
+
+    def __iter__(self) -> Iterator[tuple[int, bytes]]:
+        return self.since(0)
+
+    def __len__(self) -> int:
+        return len(self.times_ns)
+
+
+@dataclass(frozen=True)
+class Note:
+    t_ns: int
+    kind: str
+    text: str
+    details: dict[str, Any]
+
+
+class Take:
+    """One start of the DUT, from t = 0 to its ending. Topics are those of the file; docs/formats.md lists them."""
+
+    def __init__(self) -> None:
+        self.chunks: defaultdict[str, Chunks] = defaultdict(Chunks)
+        self.series: defaultdict[str, array[int]] = defaultdict(lambda: array("q"))
+        """Rows of integers that each begin with a time, laid end to end."""
+        self.notes: list[Note] = []
+        self.ending: Ending | None = None
+        """None while it runs, and in a recording that was cut short."""
+
+    def sent(self, device: str, t_ns: int, data: bytes) -> None:
+        self.chunks[f"port/{device}/sent"].add(t_ns, data)
+
+    def received(self, device: str, t_ns: int, data: bytes) -> None:
+        self.chunks[f"port/{device}/received"].add(t_ns, data)
+
+    def output(self, t_ns: int, data: bytes) -> None:
+        self.chunks["dut/output"].add(t_ns, data)
+
+    def log(self, t_ns: int, data: bytes) -> None:
+        self.chunks["dut/log"].add(t_ns, data)
+
+    def cpu(self, t_ns: int, used_ns: int) -> None:
+        self.series["dut/cpu"].extend((t_ns, used_ns))
+
+    def delay(self, t_ns: int, rig_late_ns: int, dut_waited_ns: int) -> None:
+        self.series["rig/delay"].extend((t_ns, rig_late_ns, dut_waited_ns))
+
+    def note(self, t_ns: int, kind: str, text: str, **details: Any) -> None:
+        self.notes.append(Note(t_ns, kind, text, details))
+
+    def frame(self, device: str, type: str, end_ns: int) -> None:
+        self.series[f"port/{device}/frames/{type}"].append(end_ns)
+
+    def fired(self, fault_index: int, t_ns: int) -> None:
+        self.series[f"fault/{fault_index}"].append(t_ns)
+
+    def stream(self, topic: str) -> Chunks:
+        return self.chunks.get(topic) or Chunks()
+
+    def seconds(self, topic: str, columns: int = 1) -> Array:
+        """A series in seconds, with one row for each of its columns."""
+        return np.array(self.series.get(topic, ()), dtype=float).reshape(-1, columns).T / NS_PER_S
+
+    def frame_times(self, device: str) -> dict[str, Array]:
+        """When the last byte of each frame was due at the DUT, by the frame's type."""
+        prefix = f"port/{device}/frames/"
+        return {topic[len(prefix) :]: self.seconds(topic)[0] for topic in self.series if topic.startswith(prefix)}

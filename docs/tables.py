@@ -1,0 +1,68 @@
+"""Fill the reference tables of the docs from the code: `python docs/tables.py [PAGE...]`.
+
+A table stands between `<!-- keys: module:Class -->` or `<!-- list: TOPIC -->` and `<!-- end -->`.
+"""
+
+import pkgutil
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from hil.checks.check import Check
+from hil.checks.timing import Rate
+from hil.devices.emulator import DeviceSettings
+from hil.faults.fault import Fault, FrameFault
+from hil.scenario.catalogue import Entry, entries, keys
+from hil.truth.settings import TrajectorySettings
+
+_MARKED = re.compile(r"^(<!-- (keys|list): (\S+) -->\n).*?^(<!-- end -->)", re.DOTALL | re.MULTILINE)
+_SHARED_KEYS = {
+    "faults": {key for base in (Fault, FrameFault) for key in keys(base)},
+    "checks": {*keys(Check), *(key for key in keys(Rate) if key.name == "outside_dropouts")},
+}
+
+
+def filled(page: str) -> str:
+    def table(found: re.Match[str]) -> str:
+        return found[1] + (_keys_table if found[2] == "keys" else _list_table)(found[3]) + found[4]
+
+    return _MARKED.sub(table, page)
+
+
+def _keys_table(name: str) -> str:
+    settings = pkgutil.resolve_name(name)
+    # What all devices or all trajectories share has a table of its own.
+    bases = [
+        base for base in (DeviceSettings, TrajectorySettings) if issubclass(settings, base) and settings is not base
+    ]
+    shared = {key for base in bases for key in keys(base)}
+    own = [key for key in keys(settings) if key not in shared and not (bases and key.name in ("kind", "model"))]
+    rows = [(f"`{key.name}`", _code(key.default), key.meaning) for key in own]
+    return _markdown(("key", "default", "meaning"), rows)
+
+
+def _list_table(topic: str) -> str:
+    if topic not in _SHARED_KEYS:
+        return _markdown(("name", "what it is"), [(f"`{entry.name}`", entry.summary) for entry in entries(topic)])
+    rows = [(f"`{entry.name}`", entry.scope, entry.summary, _own_keys(entry, topic)) for entry in entries(topic)]
+    return _markdown(("kind", "devices" if topic == "faults" else "family", "what it is", "its own keys"), rows)
+
+
+def _own_keys(entry: Entry, topic: str) -> str:
+    own = [key for key in keys(entry.settings) if key not in _SHARED_KEYS[topic]] if entry.settings else []
+    return "<br>".join(f"`{key.name}`{f' ({_code(key.default)})' if key.default else ''}: {key.meaning}" for key in own)
+
+
+def _code(default: str) -> str:
+    return default if default in ("", "required") else f"`{default}`"
+
+
+def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join("| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |\n" for line in lines)
+
+
+if __name__ == "__main__":
+    for path in [Path(name) for name in sys.argv[1:]] or Path(__file__).parent.rglob("*.md"):
+        path.write_text(filled(path.read_text(encoding="utf-8")), encoding="utf-8")

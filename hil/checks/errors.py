@@ -1,0 +1,161 @@
+"""The DUT's error over time, as a consumer of its estimates would suffer it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.checks.check import CannotJudge
+from hil.checks.lateness import Lateness
+from hil.dut.estimates import Mask
+from hil.nav.earth import Array
+from hil.nav.rotation import euler_to_matrix
+from hil.recording.recording import Recording
+
+# An estimate is overdue after this many of the DUT's usual periods. From then on the last one is judged in its place.
+_OVERDUE_PERIODS = 2.5
+_SLOWEST_PERIOD_S = 2.0
+_FASTEST_HOLD_S = 0.01
+_LATE_START_S = 2.0
+_SETTLING_S = 10.0
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    keys: tuple[str, ...]
+    size: Callable[[Array, Array], Array] = lambda stated, true: np.linalg.norm(stated - true, axis=1)
+
+
+def _rotation_deg(stated_deg: Array, true_deg: Array) -> Array:
+    """The angle of the one rotation between two attitudes, which has no trouble with wrapping or the poles."""
+    difference = euler_to_matrix(np.radians(stated_deg)) - euler_to_matrix(np.radians(true_deg))
+    return np.degrees(2 * np.arcsin(np.minimum(np.linalg.norm(difference, axis=(1, 2)) / np.sqrt(8), 1)))
+
+
+def _tilt_deg(stated_deg: Array, true_deg: Array) -> Array:
+    stated, true = (
+        euler_to_matrix(np.radians(np.pad(each, ((0, 0), (0, 1)))))[:, 2] for each in (stated_deg, true_deg)
+    )
+    return np.degrees(2 * np.arcsin(np.minimum(np.linalg.norm(stated - true, axis=1) / 2, 1)))
+
+
+def wrapped_deg(angle_deg: Array) -> Array:
+    return (angle_deg + 180) % 360 - 180
+
+
+POSITION = Quantity("position", ("north", "east"))
+VERTICAL = Quantity("height", ("down",))
+VELOCITY = Quantity("velocity", ("vn", "ve"))
+CLIMB = Quantity("vertical velocity", ("vd",))
+ATTITUDE = Quantity("attitude", ("roll_deg", "pitch_deg", "yaw_deg"), _rotation_deg)
+TILT = Quantity("roll and pitch", ("roll_deg", "pitch_deg"), _tilt_deg)
+HEADING = Quantity("heading", ("yaw_deg",), lambda stated, true: np.abs(wrapped_deg(stated - true))[:, 0])
+
+
+@dataclass(frozen=True)
+class Errors:
+    t: Array
+    rows: NDArray[np.intp]
+    """The estimate that each sample judges."""
+    vector: Array
+    """Stated minus true, a column for each key."""
+    size: Array
+    """Infinite where the DUT wrote NaN or infinity."""
+    allowance: Array
+    """How much of the size the rig's lateness could account for."""
+
+    def __getitem__(self, which: Mask) -> "Errors":
+        return Errors(self.t[which], self.rows[which], self.vector[which], self.size[which], self.allowance[which])
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    @property
+    def least(self) -> Array:
+        return np.maximum(self.size - self.allowance, 0)
+
+    @property
+    def share_that_is_certain(self) -> Array:
+        """What to scale each error by to get its least size."""
+        return 1 - np.minimum(self.allowance / np.maximum(self.size, 1e-12), 1)
+
+    def between(self, start: float, end: float) -> "Errors":
+        return self[(self.t >= start) & (self.t <= end)]
+
+
+def all_errors(recording: Recording, quantity: Quantity) -> Errors:
+    """From the first usable estimate to the end of the run. A silent DUT is judged on its last estimate."""
+    estimates = recording.estimates
+    rows = np.flatnonzero(estimates.usable(*quantity.keys))
+    if not len(rows):
+        only = (
+            ' but while it said "initialising"' if (~np.isnan(estimates.columns(*quantity.keys))).all(1).any() else ""
+        )
+        raise CannotJudge(f"the DUT never reported {quantity.name} ({', '.join(quantity.keys)}){only}", "fail")
+    t, held = _with_held_samples(estimates.t[rows], recording.end_s)
+    rows = rows[held]
+    stated, true = estimates.columns(*quantity.keys)[rows], recording.truth.at(t, *quantity.keys)
+    with np.errstate(invalid="ignore"):
+        size = np.where(np.isfinite(stated).all(axis=1), quantity.size(stated, true), np.inf)
+        vector = wrapped_deg(stated - true) if quantity.keys[0].endswith("_deg") else stated - true
+    allowance = np.zeros(len(t))
+    if recording.header.clock == "realtime":
+        change_per_s = np.linalg.norm(recording.truth.rate_at(t, *quantity.keys), axis=1)
+        allowance = change_per_s * Lateness(recording.main).staleness_at(t)
+    return Errors(t, rows, vector, size, allowance)
+
+
+def errors_in(
+    recording: Recording, quantity: Quantity, window: tuple[float, float], outside_dropouts: bool = False
+) -> Errors:
+    start, end = window
+    errors = all_errors(recording, quantity)
+    # Otherwise a DUT could pass by keeping quiet for most of the window.
+    if errors.t[0] > (min(start + _LATE_START_S, end) if start else end):
+        raise CannotJudge(f"the DUT reported no {quantity.name} until t={errors.t[0]:.1f} s", "fail")
+    errors = errors.between(start, end)
+    if outside_dropouts:
+        errors = errors[~touches_dropout(recording, errors.t, errors.t)]
+    if not len(errors):
+        raise CannotJudge("no estimate falls into the window" + (", outside dropouts" if outside_dropouts else ""))
+    return errors
+
+
+def dropout_spans(recording: Recording) -> list[tuple[float, float]]:
+    """Each dropout with the settling after it."""
+    return [(fault.at, fault.until + _SETTLING_S) for fault in recording.header.faults if fault.is_dropout]
+
+
+def touches_dropout(recording: Recording, starts: Array, ends: Array) -> Mask:
+    touched = np.zeros(len(starts), dtype=bool)
+    for begins, settled in dropout_spans(recording):
+        touched |= (ends >= begins) & (starts <= settled)
+    return touched
+
+
+def _with_held_samples(arrivals: Array, end_s: float) -> tuple[Array, NDArray[np.intp]]:
+    """The times to judge at, and the index of the arrival that holds at each."""
+    gaps = np.diff(arrivals, append=max(end_s, arrivals[-1]))
+    real_gaps = np.sort(gaps[:-1][gaps[:-1] > 0])
+    # A DUT that answers GGA and RMC has short and long gaps in turn, and the long ones are its period.
+    period_s = min(real_gaps[int(0.9 * (len(real_gaps) - 1))] if len(real_gaps) else np.inf, _SLOWEST_PERIOD_S)
+    overdue_s = max(_OVERDUE_PERIODS * period_s, _FASTEST_HOLD_S)
+    # As dense as the estimates themselves, so that a second of silence weighs as much as any other second.
+    usual = gaps[gaps <= overdue_s]
+    step_s = max(usual.mean() if usual.any() else period_s, _FASTEST_HOLD_S)
+    counts = np.where(gaps > overdue_s, np.ceil(gaps / step_s), 1).astype(np.intp)
+    held = np.repeat(np.arange(len(arrivals)), counts)
+    steps = np.arange(len(held)) - np.repeat(np.cumsum(counts) - counts, counts)
+    # The last sample of a silence falls just before its end, where the error is at its largest.
+    return arrivals[held] + steps * (gaps * (1 - 1e-9) / np.maximum(counts - 1, 1))[held], held
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def percentile(values: Array, percent: float) -> float:
+    """Infinite if any value is, so that NaN cannot hide above the percentile."""
+    return float(np.percentile(values, percent)) if np.isfinite(values).all() else np.inf

@@ -1,0 +1,95 @@
+"""From a recording and its checks to one verdict."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.checks.check import CannotJudge, Check
+from hil.checks.finding import Finding, Verdict
+from hil.dut.estimates import COVARIANCE_COLUMNS, NUMBER_KEYS
+from hil.dut.formats import advice_on
+from hil.recording.recording import Recording
+
+# What a fault did to the last frame before its end shows a moment later.
+_AFTERMATH_S = 2.0
+_LINES_TO_GUESS_FROM = 200
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: Verdict
+    findings: tuple[Finding, ...]
+    doubts: tuple[str, ...]
+    """Why the rig cannot vouch for the run as a whole."""
+
+
+def judge(recording: Recording, checks: Sequence[Check]) -> Judgement:
+    ending = recording.ending
+    if ending.kind != "completed" and not ending.blames_the_dut:
+        # A failure after the rig has let the DUT down is not the DUT's, and a pass on part of a run is no pass.
+        partial = [] if ending.kind == "unreachable" else _findings(recording, checks)
+        findings = tuple(dataclasses.replace(finding, verdict="inconclusive") for finding in partial)
+        return Judgement("inconclusive", findings, (f"at t={recording.end_s:.1f} s: {ending.detail or ending.kind}",))
+
+    vital = list(_vital_signs(recording))
+    # Without a single estimate every check would only say the same again.
+    findings = (*vital, *(_findings(recording, checks) if recording.estimates.usable().any() else ()))
+    doubts = tuple(
+        f"the fault {fault} never fired"
+        for index, fault in enumerate(recording.header.faults)
+        if ending.kind == "completed" and not len(recording.firing_times(index))
+    )
+    verdicts = {finding.verdict for finding in findings}
+    if "fail" in verdicts:
+        return Judgement("fail", findings, doubts)
+    return Judgement("pass" if verdicts == {"pass"} and not doubts else "inconclusive", findings, doubts)
+
+
+def _findings(recording: Recording, checks: Sequence[Check]) -> Iterator[Finding]:
+    for check in checks:
+        try:
+            findings = list(check.judge(recording)) or check.unjudged(CannotJudge("the check found nothing to judge"))
+        except CannotJudge as why:
+            findings = check.unjudged(why)
+        for finding in findings:
+            yield _in_context(finding, recording)
+
+
+def _in_context(finding: Finding, recording: Recording) -> Finding:
+    start, end = (finding.t, finding.t) if finding.t is not None else finding.window or (np.inf, -np.inf)
+    during = tuple(
+        str(fault) for fault in recording.header.faults if fault.at <= end and start <= fault.until + _AFTERMATH_S
+    )
+    is_time = finding.family == "timing" or finding.unit in ("s", "Hz")
+    return dataclasses.replace(
+        finding, during=during, clock=finding.clock or (recording.header.clock if is_time else None)
+    )
+
+
+def _vital_signs(recording: Recording) -> Iterator[Finding]:
+    """What fails a DUT whatever the checks are."""
+    ending, estimates = recording.ending, recording.estimates
+    if ending.blames_the_dut:
+        yield _in_context(
+            Finding(f"dut.{ending.kind}", "timing", "fail", t=recording.end_s, detail=ending.detail), recording
+        )
+    elif not estimates.usable().any():
+        lines = [line for _, line in recording.log()[:_LINES_TO_GUESS_FROM]]
+        if len(estimates):
+            detail = f'all its {len(estimates)} estimates said "initialising" or had no navigation value'
+        else:
+            advice = advice_on(lines, recording.header.estimate_format)
+            detail = "the DUT printed no estimate" + (f"; {advice}" if advice else "")
+        yield Finding("dut.estimates", "timing", "fail", value=0, limit=1, at_least=True, detail=detail)
+
+    keys = [key for key in (*NUMBER_KEYS, *COVARIANCE_COLUMNS) if key in estimates.numbers]
+    broken = np.isinf(estimates.columns(*keys)) & estimates.usable()[:, None]
+    if broken.any():
+        row, column = np.argwhere(broken)[0]
+        detail = f"{keys[column]} is NaN, infinite or no number"
+        count, t = int(broken.any(axis=1).sum()), float(estimates.t[row])
+        yield _in_context(
+            Finding("dut.finite", "accuracy", "fail", count, 0, "estimates", t=t, detail=detail), recording
+        )

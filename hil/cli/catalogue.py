@@ -1,0 +1,67 @@
+"""`hil list` and `hil new`."""
+
+import shutil
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from hil.errors import InputError, unknown
+
+
+def list_(
+    what: Annotated[
+        str | None,
+        Argument(help="scenarios, trajectories, devices, faults or checks; or one of their names, to see its keys."),
+    ] = None,
+) -> None:
+    """Show the built-in scenarios, and the devices, faults and checks."""
+    from hil.scenario.catalogue import TOPICS, entries, keys
+    from hil.scenario.load import built_in_scenarios
+
+    if what is None or what in TOPICS:
+        for topic in [what] if what else TOPICS:
+            print(f"{topic.capitalize()}:")
+            _print_rows([(entry.name, entry.scope, entry.summary) for entry in entries(topic)])
+            print()
+        print("`hil list NAME` shows a scenario's text, or the keys of any other entry.")
+        return
+    named = {entry.name: entry for topic in TOPICS for entry in entries(topic)}
+    if what not in named:
+        raise InputError(unknown("topic or entry", what, [*TOPICS, *named]))
+    if settings := named[what].settings:
+        print(f"{what}: {named[what].summary}\n")
+        _print_rows(keys(settings))
+    else:
+        print(built_in_scenarios()[what].read_text(encoding="utf-8"), end="")
+
+
+def _print_rows(rows: Sequence[tuple[str, str, str]]) -> None:
+    widths = [min(max(len(row[column]) for row in rows), 26) for column in (0, 1)]
+    columns = max(shutil.get_terminal_size((120, 24)).columns, sum(widths) + 46)
+    for name, middle, text in rows:
+        lead = f"  {name:<{widths[0]}}  {middle:<{widths[1]}}  " if widths[1] else f"  {name:<{widths[0]}}  "
+        indent = " " * (sum(widths) + (6 if widths[1] else 4))
+        print(textwrap.fill(text, columns, initial_indent=lead, subsequent_indent=indent) or lead.rstrip())
+
+
+def new(
+    name: Annotated[str, Argument(help="The scenario is written to NAME.hil.toml, or to NAME if that ends in .toml.")],
+) -> None:
+    """Write a commented scenario to start from.
+
+    Both `hil run` and `pytest` run it as it stands.
+    """
+    import shlex
+    from importlib.resources import files
+
+    path = Path(name if name.endswith(".toml") else f"{name}.hil.toml")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as stream:
+            stream.write((files("navhil_fixtures") / "starter" / "scenario.toml").read_text(encoding="utf-8"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    print(f"Wrote {path}. Run it with: hil run {shlex.quote(str(path))}")

@@ -1,0 +1,66 @@
+"""`hil serve` and `hil render`: the emulators with no DUT."""
+
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hil.cli import options
+from hil.cli.terminal import progress_bar
+
+
+def serve(
+    scenario: options.ScenarioArgument,
+    link_dir: Annotated[
+        Path | None, Option(metavar="DIR", help="Each device's port is DIR/<device>; a temporary folder if left out.")
+    ] = None,
+    seed: options.Seed = None,
+    fault: options.Faults = None,
+    trajectory: options.Trajectory = None,
+) -> None:
+    """Offer the devices on virtual serial ports, in real time.
+
+    It ends with the scenario, or on Ctrl-C.
+    """
+    import tempfile
+
+    from hil.runner.rig import build_rig
+    from hil.runner.serve import serve as serve_rig
+    from hil.scenario.load import load_scenario
+
+    loaded = load_scenario(scenario, seed=seed, faults=fault or (), trajectory=trajectory)
+    rig = build_rig(loaded)
+
+    def ready(ports: dict[str, Path]) -> None:
+        for name, path in ports.items():
+            baud = rig.lines[name].baud
+            print(f"{name}: {path} ({loaded.devices[name].model}, {f'{baud} baud' if baud else 'USB'})")
+        print(f"Serving for {loaded.duration_s:g} s. Ctrl-C stops.", flush=True)
+
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        folder = link_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navhil-")))
+        serve_rig(rig, folder, ready, lambda warning: print(f"note: {warning}", flush=True))
+
+
+def render(
+    scenario: options.ScenarioArgument,
+    out: Annotated[Path, Option(metavar="DIR", help="Gets <device>.bin and truth.csv.")],
+    seed: options.Seed = None,
+    fault: options.Faults = None,
+    trajectory: options.Trajectory = None,
+) -> None:
+    """Write each device's bytes, and the truth, to files."""
+    from hil.report.escaping import printable
+    from hil.runner.render import render as render_scenario
+    from hil.scenario.load import load_scenario
+
+    loaded = load_scenario(scenario, seed=seed, faults=fault or (), trajectory=trajectory)
+    with progress_bar() as advance:
+        sizes = render_scenario(loaded, out, lambda t: advance(printable(loaded.name), t, loaded.duration_s))
+    for note in loaded.survey.notes:
+        print(printable(f"note: {note}"))
+    for path, size in sizes.items():
+        hint = "" if size else " (a device that waits to be asked sends nothing; a GX1 streams with continuous = 0x31)"
+        print(printable(f"{path}: {size} bytes{hint}"))
+    print(printable(f"{out / 'truth.csv'}: {loaded.duration_s:g} s"))

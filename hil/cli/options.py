@@ -1,0 +1,29 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioArgument = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or a name from `hil list`.")]
+RunArgument = Annotated[Path, Argument(metavar="RUN", help="A run folder, or a recording.")]
+Seed = Annotated[int | None, Option("--seed", metavar="N", help="In place of the scenario's seed.")]
+Dut = Annotated[
+    str | None,
+    Option("--dut", metavar="CMD", help="The program to test, with no shell. {NAME} is that device's port."),
+]
+Format = Annotated[
+    str | None, Option("--format", metavar="F", help="How the DUT writes estimates: jsonl, csv, nmea or gpsd.")
+]
+Faults = Annotated[
+    list[str] | None,
+    Option(
+        "--fault",
+        metavar="DEVICE:KIND@AT+DURATION",
+        help="Add a fault, such as gps:no-fix@100+20 or imu:drop,probability=0.1. May be given many times.",
+    ),
+]
+Trajectory = Annotated[
+    Path | None,
+    Option("--trajectory", metavar="FILE", help="Follow this track, taking origin and duration from it."),
+]

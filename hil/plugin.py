@@ -1,0 +1,134 @@
+"""The pytest plugin. Until a test uses it, it adds options and loads nothing else of the rig."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+import shlex
+from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from hil.errors import InputError, RigError
+
+if TYPE_CHECKING:
+    from hil.runner.outcome import Run
+    from hil.scenario.load import ScenarioSource
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("hil", "navhil")
+    group.addoption("--hil-dut", metavar="CMD", help="The program to test, in place of each scenario's own.")
+    group.addoption("--hil-seed", metavar="N", type=int, help="The seed, in place of each scenario's own.")
+    group.addoption("--hil-realtime", action="store_true", help="Run by the wall clock, and not in lockstep.")
+    group.addoption("--hil-out", metavar="DIR", help="Keep each test's run folder under DIR.")
+
+
+class Runner:
+    """What the `hil` fixture is."""
+
+    def __init__(self, test: pytest.Item, new_folder: Callable[[], Path | None]) -> None:
+        self._test, self._new_folder = test, new_folder
+        self._runs = 0
+
+    def run(
+        self, scenario: ScenarioSource, *, realtime: bool = False, out: str | Path | None = None, **options: Any
+    ) -> Run:
+        """As `hil.run`. What a test passes here wins over a `--hil-*` option, which wins over the scenario."""
+        __tracebackhide__ = True
+        from hil.runner.session import run_scenario
+        from hil.scenario.load import load_scenario
+
+        given = self._test.config.option
+        defaults = {"dut": given.hil_dut, "seed": given.hil_seed}
+        options |= {key: value for key, value in defaults.items() if options.get(key) is None}
+        self._runs += 1
+        loaded = load_scenario(self._beside_the_test(scenario), **options)
+        done = run_scenario(
+            loaded,
+            realtime=realtime or given.hil_realtime,
+            out=Path(out) if out else self._folder(),
+            keep_unless_passed=True,
+            repeat_command=self._pytest_command(),
+        )
+        if done.interrupted:
+            raise KeyboardInterrupt
+        self._note_figures(done)
+        return done
+
+    __call__ = run
+
+    def _beside_the_test(self, scenario: ScenarioSource) -> ScenarioSource:
+        if isinstance(scenario, str | Path) and (beside := self._test.path.parent / scenario).is_file():
+            return beside
+        return scenario
+
+    def _folder(self) -> Path | None:
+        config, node_id = self._test.config, self._test.nodeid
+        if config.option.hil_out is None:
+            return self._new_folder()
+        # The digest keeps apart tests whose names differ only in what a folder's name cannot hold.
+        digest = hashlib.sha256(f"{node_id} {self._runs}".encode()).hexdigest()[:6]
+        name = re.sub(r"[^\w.-]+", "-", node_id, flags=re.ASCII).strip("-.")[-120:]
+        return config.invocation_params.dir / config.option.hil_out / f"{name}-{digest}"
+
+    def _pytest_command(self) -> str:
+        """For a scenario that was made in Python, which no `hil run` can repeat."""
+        config = self._test.config
+        words = ["pytest", config.cwd_relative_nodeid(self._test.nodeid)]
+        for name in ("dut", "seed", "realtime"):
+            value = getattr(config.option, f"hil_{name}")
+            if value is not None and value is not False:
+                words.append(f"--hil-{name}" if value is True else f"--hil-{name}={value}")
+        return shlex.join(words)
+
+    def _note_figures(self, done: Run) -> None:
+        """As properties, which JUnit XML carries."""
+        prefix = "hil" if self._runs == 1 else f"hil{self._runs}"
+        figures: list[tuple[str, object]] = [("seed", done.seed), ("verdict", done.verdict)]
+        figures += [
+            (".".join(filter(None, [finding.name, finding.device])), float(finding.value))
+            for finding in done.checks
+            if finding.value is not None
+        ]
+        self._test.user_properties += [(f"{prefix}.{name}", value) for name, value in figures]
+
+
+@pytest.fixture(name="hil")
+def _runner(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Runner:
+    """Runs scenarios: `hil.run("boat-dropout", faults=["gps:jump@60+5"]).assert_passed()`."""
+    return Runner(request.node, lambda: tmp_path_factory.mktemp("hil"))
+
+
+def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.File | None:
+    return ScenarioFile.from_parent(parent, path=file_path) if file_path.name.endswith(".hil.toml") else None
+
+
+class ScenarioFile(pytest.File):
+    def collect(self) -> Iterator[pytest.Item]:
+        yield ScenarioTest.from_parent(self, name=self.path.name.removesuffix(".hil.toml"))
+
+
+class ScenarioTest(pytest.Item):
+    def runtest(self) -> None:
+        Runner(self, lambda: None).run(self.path).assert_passed()
+
+    def repr_failure(self, excinfo: pytest.ExceptionInfo[BaseException], style: Any = None) -> Any:
+        if isinstance(excinfo.value, AssertionError | InputError | RigError):
+            return str(excinfo.value)
+        return super().repr_failure(excinfo, style)
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        return self.path, 0, self.path.name
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(call: pytest.CallInfo[None]) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    report = yield
+    if call.when == "call" and call.excinfo and isinstance(call.excinfo.value, RigError | InputError):
+        # Neither says anything about the DUT. pytest and JUnit count a problem as an error only outside the call.
+        report.when, report.outcome, report.longrepr = "setup", "failed", f"Not judged: {call.excinfo.value}"
+        vars(report).pop("wasxfail", None)
+    return report

@@ -1,0 +1,53 @@
+"""What a recording says about its run: enough to judge it again without the scenario's files or any emulator."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from hil.dut.settings import Format
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class DeviceFacts(_Stored):
+    model: str
+    role: str
+    lever_arm: tuple[float, float, float]
+    connected: bool
+    """The DUT was told its port."""
+    can_be_forged: bool
+    """Its emulator can make the frames of a checksum check."""
+
+
+class FaultFacts(_Stored):
+    kind: str
+    device: str
+    at: float
+    until: float
+    """Never later than the scenario's end."""
+    is_dropout: bool
+
+    def __str__(self) -> str:
+        return f"{self.kind} on {self.device}, {self.at:g}-{self.until:g} s"
+
+
+class Header(_Stored):
+    name: str
+    navhil: str
+    """The version that made the recording."""
+    seed: int
+    clock: Literal["lockstep", "realtime"]
+    duration: float
+    start: datetime
+    origin: tuple[float, float, float]
+    devices: dict[str, DeviceFacts]
+    faults: tuple[FaultFacts, ...]
+    estimate_format: Format
+    estimate_columns: tuple[str, ...] | dict[str, str] | None
+    repeat_command: str | None
+    """For people to read. Nothing runs a command that a recording holds."""
+    remarks: tuple[str, ...]
+    scenario: dict[str, Any]

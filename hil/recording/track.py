@@ -1,0 +1,56 @@
+"""The truth as a recording holds it: samples of the body's origin, close enough to join with straight lines."""
+
+import math
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hil.nav.earth import Array, TangentPlane
+from hil.nav.rotation import matrix_to_euler
+from hil.truth.state import Truth
+
+COLUMNS = ("t", "north", "east", "down", "vn", "ve", "vd", "roll_deg", "pitch_deg", "yaw_deg")
+
+# At 100 Hz a straight line is 0.1 mm off under 1 g, and 0.01 degrees off on a 20 degree roll each second.
+_RATE_HZ = 100
+_MOST_ROWS = 1_000_000
+_BLOCK_ROWS = 20_000
+
+
+class Track:
+    def __init__(self, rows: Array, plane: TangentPlane) -> None:
+        self.rows = rows
+        self.plane = plane
+
+    @classmethod
+    def sample(cls, truth: Truth, duration_s: float) -> Self:
+        steps = min(math.ceil(duration_s * _RATE_HZ), _MOST_ROWS)
+        rows = np.empty((steps + 1, len(COLUMNS)))
+        rows[:, 0] = np.arange(steps + 1) / min(_RATE_HZ, steps / duration_s)
+        for first in range(0, len(rows), _BLOCK_ROWS):
+            block = rows[first : first + _BLOCK_ROWS]
+            state = truth.at(block[:, 0].copy())
+            block[:, 1:] = np.hstack([state.position_ned, state.velocity_n, np.degrees(matrix_to_euler(state.mat_nb))])
+        return cls(rows, truth.plane)
+
+    def at(self, t: Array, *keys: str) -> Array:
+        """Shape (len(t), len(keys)). Angles run on past 180 degrees."""
+        return np.column_stack([np.interp(t, self._smooth["t"], self._smooth[key]) for key in keys])
+
+    def rate_at(self, t: Array, *keys: str) -> Array:
+        step_s = 1 / _RATE_HZ
+        return (self.at(t + step_s, *keys) - self.at(t - step_s, *keys)) / (2 * step_s)
+
+    def table(self) -> dict[str, Array]:
+        """The columns of truth.csv."""
+        lat, lon, height = self.plane.to_geodetic(self.rows[:, 1:4])
+        columns = dict(zip(COLUMNS, self.rows.T, strict=True))
+        return {"t": columns.pop("t"), "lat": lat, "lon": lon, "height": height, **columns}
+
+    @cached_property
+    def _smooth(self) -> dict[str, Array]:
+        return {
+            key: np.unwrap(column, period=360) if key.endswith("_deg") else np.ascontiguousarray(column)
+            for key, column in zip(COLUMNS, self.rows.T, strict=True)
+        }

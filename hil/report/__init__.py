@@ -1,0 +1,1 @@
+"""A judged run as people and other programs read it."""

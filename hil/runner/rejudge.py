@@ -1,0 +1,72 @@
+"""Judging a recording again."""
+
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hil.checks.check import Check
+from hil.checks.defaults import default_checks
+from hil.checks.judgement import judge
+from hil.errors import InputError
+from hil.files.problems import blaming, read_toml
+from hil.files.schema import Table
+from hil.recording.file import read_recording
+from hil.recording.recording import Recording
+from hil.runner.outcome import Run
+from hil.scenario.scenario import Checks, admit_check
+
+CheckSources = Iterable[Mapping[str, Any] | Check]
+
+
+class _CheckList(Table):
+    checks: Checks
+
+
+def open_run(path: str | PathLike[str], checks: CheckSources | None = None) -> Run:
+    """Judge a run folder or a recording again, by its own checks or by others. Nothing is started or written."""
+    recording = read_recording(Path(path))
+    return _judged(Path(path), recording, _parse(recording.checks if checks is None else checks, recording, path))
+
+
+def rejudge(path: Path, checks_file: Path | None, limits: Iterable[str]) -> Run:
+    """The same with the options of `hil check`."""
+    recording = read_recording(path)
+    tables = recording.checks if checks_file is None else read_toml(checks_file).get("checks")
+    if checks_file and not (tables and isinstance(tables, list)):
+        raise InputError(f"{checks_file}: has no [[checks]]")
+    checks = _parse(tables or (), recording, checks_file or path)
+    for limit in limits:
+        checks = _with_limit(checks, limit, recording)
+    return _judged(path, recording, checks)
+
+
+def _judged(path: Path, recording: Recording, checks: Sequence[Check]) -> Run:
+    return Run(recording, judge(recording, checks), path if path.is_dir() else None)
+
+
+def _parse(tables: CheckSources, recording: Recording, source: object) -> Sequence[Check]:
+    with blaming(source):
+        checks = _CheckList.model_validate({"checks": list(tables)}).checks
+        for index, check in enumerate(checks):
+            admit_check(check, list(recording.header.devices), recording.header.duration, "checks", index)
+    return checks or default_checks(recording)
+
+
+def _with_limit(checks: Sequence[Check], limit: str, recording: Recording) -> list[Check]:
+    """Set the key in every check of that kind, or add a check if there is none."""
+    name, equals, text = limit.partition("=")
+    kind, dot, key = name.strip().partition(".")
+    if not (equals and dot):
+        raise InputError(f"--limit {limit}: write KIND.KEY=VALUE, such as position.rms=3")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text.strip()
+    tables = [check.as_table() for check in checks if check.kind == kind] or [{"kind": kind}]
+    with blaming(f"--limit {limit}"):
+        changed = [Check.from_table({**table, key: value}) for table in tables]
+        for check in changed:
+            admit_check(check, list(recording.header.devices), recording.header.duration)
+    return [*(changed.pop(0) if check.kind == kind else check for check in checks), *changed]

@@ -1,0 +1,53 @@
+"""The devices' bytes as files, with no DUT."""
+
+import json
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import BinaryIO
+
+from hil.clock.scheduler import to_ns
+from hil.link.line import Burst
+from hil.recording.track import Track
+from hil.report.csv_file import write_csv
+from hil.runner.folder import claimed, writing
+from hil.runner.rig import build_rig
+from hil.scenario.scenario import Scenario
+
+FORMAT = 1
+_MANIFEST = "render.json"
+_STEP_S = 30.0
+
+
+def render(scenario: Scenario, out: Path, progress: Callable[[float], None]) -> dict[Path, int]:
+    """Write `<device>.bin` and truth.csv, and return the number of bytes that each device sent."""
+    rig = build_rig(scenario)
+    paths = {name: out / f"{name}.bin" for name in rig.devices}
+    end_ns = to_ns(scenario.duration_s)
+    with claimed(out, lambda folder: _earlier_files(folder) is not None), writing(out), ExitStack() as stack:
+        for name in _earlier_files(out) or ():
+            (out / Path(name).name).unlink(missing_ok=True)
+        manifest = {"format": FORMAT, "seed": scenario.seed, "rendered": [path.name for path in paths.values()]}
+        (out / _MANIFEST).write_text(json.dumps(manifest) + "\n", encoding="utf-8")
+        for name, line in rig.lines.items():
+            line.to_host = _into(stack.enter_context(paths[name].open("wb")), end_ns)
+        for t_ns in [*range(0, end_ns, to_ns(_STEP_S)), end_ns]:
+            rig.world.scheduler.run_until(t_ns)
+            progress(t_ns / 1e9)
+        write_csv(out / "truth.csv", Track.sample(rig.world.truth, scenario.duration_s).table())
+    return {path: path.stat().st_size for path in paths.values()}
+
+
+def _into(stream: BinaryIO, end_ns: int) -> Callable[[Burst], None]:
+    def write(burst: Burst) -> None:
+        if burst.end_ns <= end_ns:
+            stream.write(burst.data)
+
+    return write
+
+
+def _earlier_files(folder: Path) -> list[str] | None:
+    try:
+        return [str(name) for name in json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))["rendered"]]
+    except (OSError, ValueError, LookupError, TypeError):
+        return None

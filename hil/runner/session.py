@@ -1,0 +1,215 @@
+"""One run from scenario to verdict: the main take, the takes that checks ask for, and the run folder."""
+
+import logging
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hil.checks.check import CannotJudge, Check
+from hil.checks.defaults import default_checks
+from hil.checks.judgement import judge
+from hil.clock.scheduler import to_ns
+from hil.dut.command import plan_launch, setup_table
+from hil.errors import InputError
+from hil.faults.fault import Fault
+from hil.link.line import Burst, Line
+from hil.recording.file import RecordingWriter
+from hil.recording.recording import MAIN, Recording
+from hil.recording.take import Take
+from hil.recording.track import Track
+from hil.runner import folder as run_folder
+from hil.runner.describe import describe
+from hil.runner.drive import choose_clock, drive
+from hil.runner.outcome import Run
+from hil.runner.rig import Rig, build_rig
+from hil.scenario.load import FaultSource, ScenarioSource, load_scenario
+from hil.scenario.scenario import Scenario
+
+Progress = Callable[[str, float, float], None]
+"""Gets a take's name, its scenario time and its length."""
+
+_FLUSH_EVERY_S = 0.5
+
+
+def run(
+    scenario: ScenarioSource,
+    *,
+    dut: str | Sequence[str] | None = None,
+    format: str | None = None,
+    seed: int | None = None,
+    faults: Iterable[FaultSource] = (),
+    checks: Iterable[Mapping[str, Any] | Check] | None = None,
+    trajectory: str | PathLike[str] | None = None,
+    realtime: bool = False,
+    out: str | PathLike[str] | None = None,
+) -> Run:
+    """Run a scenario (a file, a built-in name or a dict with a file's keys) and judge the DUT.
+
+    The options are those of `hil run`: `faults` adds to the scenario's, and the others replace what it says. Files are
+    written only if `out` names a folder. Bad input raises InputError; a DUT that fails raises nothing.
+    """
+    loaded = load_scenario(
+        scenario, seed=seed, dut=dut, format=format, faults=faults, checks=checks, trajectory=trajectory
+    )
+    done = run_scenario(loaded, realtime=realtime, out=None if out is None else Path(out))
+    if done.interrupted:
+        raise KeyboardInterrupt
+    return done
+
+
+def run_scenario(
+    scenario: Scenario,
+    *,
+    realtime: bool = False,
+    out: Path | None = None,
+    keep_unless_passed: bool = False,
+    progress: Progress | None = None,
+    repeat_command: str | None = None,
+) -> Run:
+    """Ctrl-C gives an inconclusive run.
+
+    With `keep_unless_passed` and no `out`, evidence goes to a temporary folder. `repeat_command` is shown if no
+    `hil run` can repeat the run.
+    """
+    began = time.perf_counter()
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navhil-")))
+        session = _Session(scenario, realtime, scratch, progress, repeat_command)
+        folder = out or (scratch / "run" if keep_unless_passed else None)
+        if folder:
+            stack.enter_context(run_folder.claimed(folder))
+            session.write_to(folder, stack)
+        checks = session.play()
+        judgement = judge(session.recording, checks)
+        if folder and not out:
+            folder = None if judgement.verdict == "pass" else _kept(folder, scenario.name)
+        if folder:
+            run_folder.write_results(folder, session.recording, judgement, lambda: time.perf_counter() - began)
+    return Run(session.recording, judgement, folder, session.interrupted)
+
+
+def _kept(folder: Path, name: str) -> Path:
+    kept = Path(tempfile.mkdtemp(prefix=f"navhil-{name}-"))
+    shutil.move(folder / run_folder.RECORDING, kept)
+    return kept
+
+
+class _Session:
+    def __init__(
+        self, scenario: Scenario, realtime: bool, scratch: Path, progress: Progress | None, repeat_command: str | None
+    ) -> None:
+        self._scenario, self._progress = scenario, progress
+        self._clock, clock_remark = choose_clock(realtime)
+        self._rig = rig = build_rig(scenario)
+        self._dut_place = f"{scenario.source}: dut.command" if "--dut" not in (scenario.arguments or ()) else "--dut"
+        try:
+            setup = setup_table(scenario.dut, scenario.plane, rig.devices)
+            self._launch = plan_launch(scenario.dut, setup, rig.devices, scenario.dut_folder, scratch)
+        except InputError as error:
+            raise InputError(f"{self._dut_place}: {error}") from None
+        remarks = [*scenario.survey.notes, *filter(None, [clock_remark])]
+        if not scenario.checks:
+            remarks.append("the scenario has no checks, so the default set applies")
+        header = describe(scenario, rig, self._launch, self._clock, remarks, repeat_command)
+        self.recording = Recording(header, Track.sample(rig.world.truth, scenario.duration_s))
+        self._writer: RecordingWriter | None = None
+        self._folder: Path | None = None
+        self._flushed_at = time.monotonic()
+        self.interrupted = False
+
+    def write_to(self, folder: Path, stack: ExitStack) -> None:
+        path = folder / run_folder.NEW_RECORDING
+        stack.callback(path.unlink, missing_ok=True)
+        with run_folder.writing(folder):
+            stream = path.open("wb")
+        stack.enter_context(run_folder.writing(folder))
+        self._writer, self._folder = RecordingWriter(stack.enter_context(stream), self.recording), folder
+
+    def play(self) -> Sequence[Check]:
+        """Make all the takes, and return the checks to judge them by."""
+        recording = self.recording
+        self._play_take(MAIN, self._rig)
+        self.interrupted = recording.ending.kind == "interrupted"
+        self._refuse_a_config_that_hil_filter_did()
+        checks = self._scenario.checks or default_checks(recording)
+        recording.checks = [check.as_table() for check in checks]
+        if recording.ending.kind == "completed":
+            try:
+                for check in checks:
+                    with suppress(CannotJudge):  # judging will say so
+                        check.prepare(recording, self._retake)
+            except KeyboardInterrupt:
+                # The main take is whole, so the verdict on it stands. The check that was cut short says so.
+                self.interrupted = True
+        if self._writer and self._folder:
+            self._writer.finish()
+            run_folder.replace_earlier_run(self._folder)
+        return checks
+
+    def _retake(self, name: str, duration_s: float, faults: Sequence[Fault]) -> None:
+        take = self.recording.takes[name] = Take()
+        self._play_take(name, build_rig(self._scenario, duration_s, faults))
+        if take.ending and take.ending.kind == "interrupted":
+            raise KeyboardInterrupt
+
+    def _play_take(self, name: str, rig: Rig) -> None:
+        take = self.recording.takes[name]
+        for line in rig.lines.values():
+            _note_frames(line, take)
+
+        def on_progress(t: float) -> None:
+            if self._progress:
+                self._progress(name, t, rig.world.duration_s)
+            if self._writer and self._folder and t > 0 and time.monotonic() - self._flushed_at >= _FLUSH_EVERY_S:
+                _note_firings(rig, take)
+                self._writer.flush()
+                run_folder.replace_earlier_run(self._folder)
+                self._flushed_at = time.monotonic()
+
+        handler = _WarningsAsNotes(take, rig)
+        logging.getLogger("navhil").addHandler(handler)
+        try:
+            ending = drive(rig, self._launch, take, clock=self._clock, progress=on_progress)
+        except InputError as error:
+            raise InputError(f"{self._dut_place}: {error}") from None
+        finally:
+            logging.getLogger("navhil").removeHandler(handler)
+        _note_firings(rig, take)
+        take.ending = ending
+
+    def _refuse_a_config_that_hil_filter_did(self) -> None:
+        """The default DUT's config is part of the scenario, so a mistake in it is bad input and no failure."""
+        dut, recording = self._scenario.dut, self.recording
+        if dut.command is None and recording.ending.kind == "crashed" and "status 2" in recording.ending.detail:
+            for _, line in recording.log()[-1:]:
+                raise InputError(f"{self._scenario.source}: dut: {line.rpartition('setup.toml: ')[2]}")
+
+
+class _WarningsAsNotes(logging.Handler):
+    """An emulator's warning, such as motion beyond its range, belongs with the verdict that it may explain."""
+
+    def __init__(self, take: Take, rig: Rig) -> None:
+        super().__init__(logging.WARNING)
+        self._take, self._scheduler = take, rig.world.scheduler
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._take.note(self._scheduler.now_ns, "warning", record.getMessage())
+
+
+def _note_frames(line: Line, take: Take) -> None:
+    def note(burst: Burst) -> None:
+        take.frame(line.name, burst.type, burst.end_ns)
+
+    line.on_burst = note
+
+
+def _note_firings(rig: Rig, take: Take) -> None:
+    for index, (_, times) in enumerate(rig.firings):
+        for t in times:
+            take.fired(index, to_ns(t))
+        times.clear()

@@ -1,0 +1,71 @@
+"""What a scenario can be made of, described from the code itself. `hil list` and the docs both draw on it."""
+
+import inspect
+import json
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+
+from hil.checks.check import Check
+from hil.devices.models import emulator_class, model_names
+from hil.faults.fault import Fault
+from hil.files.problems import read_toml
+from hil.scenario.load import built_in_scenarios
+from hil.truth.kinds import TRAJECTORY_KINDS
+
+TOPICS = ("scenarios", "trajectories", "devices", "faults", "checks")
+
+
+class Entry(NamedTuple):
+    name: str
+    summary: str
+    settings: type[BaseModel] | None = None
+    scope: str = ""
+    """The devices that a fault applies to, or a check's family."""
+
+
+class Key(NamedTuple):
+    name: str
+    default: str
+    meaning: str
+
+
+def entries(topic: str) -> list[Entry]:
+    if topic == "scenarios":
+        return [Entry(name, read_toml(path)["description"]) for name, path in built_in_scenarios().items()]
+    if topic == "trajectories":
+        return [Entry(name, _summary(kind), kind) for name, kind in TRAJECTORY_KINDS.items()]
+    emulators = {name: emulator_class(name) for name in model_names()}
+    if topic == "devices":
+        return [Entry(name, _summary(each), each.Settings, each.role) for name, each in emulators.items()]
+    if topic == "checks":
+        return [Entry(each.kind, _summary(each), each, each.family) for each in map(Check.named, Check.words())]
+
+    def scope(fault: type[Fault]) -> str:
+        roles = [each.role for each in emulators.values() if fault.applies_to(each)]
+        return "any" if len(roles) == len(emulators) else ", ".join(dict.fromkeys(roles))
+
+    return [Entry(each.kind, _summary(each), each, scope(each)) for each in map(Fault.named, Fault.words())]
+
+
+def keys(settings: type[BaseModel]) -> list[Key]:
+    def meaning(name: str) -> str:
+        fields = (getattr(base, "model_fields", {}).get(name) for base in settings.__mro__ if base is not BaseModel)
+        return " ".join(next((field.description for field in fields if field and field.description), "").split())
+
+    return [
+        Key(field.alias or name, "required" if field.is_required() else _as_toml(field.default), meaning(name))
+        for name, field in settings.model_fields.items()
+    ]
+
+
+def _summary(documented: type) -> str:
+    return " ".join((inspect.getdoc(documented) or "").split("\n\n")[0].split())
+
+
+def _as_toml(default: Any) -> str:
+    plain = to_jsonable_python(default, fallback=lambda _: None)
+    if isinstance(plain, dict) and not isinstance(default, BaseModel):
+        return "{" + ", ".join(f"{key} = {_as_toml(value)}" for key, value in plain.items()) + "}" if plain else ""
+    return "" if plain is None or plain == [] or isinstance(plain, dict) else json.dumps(plain)
