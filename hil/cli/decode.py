@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_TYPES = 100
 _INTERRUPTED = 130
+_CUT_OFF = "cut off by the end of the stream"
 
 
 def decode(
@@ -105,9 +106,15 @@ class _Listing:
                 self._print(self._decoder.feed(chunk))
         finally:
             if not isinstance(sys.exception(), BrokenPipeError):
-                self._print(self._decoder.finish())
-                if self._decoder.protocol:
-                    print(self._summary(), file=sys.stderr)
+                self._finish()
+
+    def _finish(self) -> None:
+        rest = self._decoder.finish()
+        if self._stream.live:  # if listening stopped in the middle of a frame, the device is not to blame
+            rest = [item for item in rest if getattr(item, "reason", None) != _CUT_OFF]
+        self._print(rest)
+        if self._decoder.protocol:
+            print(self._summary(), file=sys.stderr)
 
     def check_something_was_found(self) -> None:
         if not self._bytes:

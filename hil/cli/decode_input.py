@@ -39,6 +39,8 @@ def is_port(source: str) -> bool:
 class FileInput:
     """A capture, which may be gzipped. A log in UTF-16 or UTF-32 is narrowed to the bytes that were on the line."""
 
+    live = False
+
     def __init__(self, source: str) -> None:
         self.name = "standard input" if source == "-" else source
         self.start, self.width = 0, 1
@@ -79,6 +81,7 @@ def _is_text(sample: bytes, encoding: str) -> bool:
 class PortInput:
     """A serial port or a pyserial URL. It only listens, and tries the usual baud rates unless it is given one."""
 
+    live = True
     start, width = 0, 1
 
     def __init__(self, source: str, baud: int | None, duration_s: float | None) -> None:

@@ -67,14 +67,14 @@ def test_a_url_is_read_until_it_vanishes(run_decode, capsys, monkeypatch):
         def serve():
             with server.accept()[0] as connection:
                 reading.wait(30)
-                connection.sendall(GGA * 5)
+                connection.sendall(GGA * 5 + GGA[:30])
 
         (thread := threading.Thread(target=serve)).start()
         with pytest.raises(RigError, match="the port vanished"):
             run_decode(f"socket://127.0.0.1:{server.getsockname()[1]}")
         thread.join()
     printed = capsys.readouterr()
-    assert (printed.out.count('"GGA"'), "good frames 5," in printed.err) == (5, True)
+    assert (printed.out.count('"GGA"'), "good frames 5, bad frames 0," in printed.err) == (5, True)
 
 
 def test_a_url_of_no_known_kind_is_refused(run_decode):
