@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emulators.em411.binary import GPS_EPOCH
 from emulators.em411.epochs import Epoch, Solution
 from emulators.em411.memory import Memory
 from emulators.em411.settings import Em411Settings
@@ -13,7 +14,6 @@ from emulators.em411.sky import CHANNELS, WORST_DOP
 from hil.devices.readings import GnssReading
 from hil.nav.earth import TangentPlane
 from hil.wire.nmea.encode import COASTING, DIFFERENTIAL_FIX, GPS_FIX, Fix, Satellite
-from hil.wire.sirf.encode import GPS_EPOCH
 
 _PLACEHOLDER_PRNS = (20, 10, 31, 27, 19, 7, 4, 24, 16, 28, 26, 29)
 _FIRMWARE_LEAP_SECONDS = 14

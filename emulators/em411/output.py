@@ -5,13 +5,13 @@ from collections.abc import Collection
 from dataclasses import replace
 from datetime import datetime
 
+from emulators.em411 import binary
 from emulators.em411.memory import MESSAGES, Memory
 from emulators.em411.navigator import Report
 from emulators.em411.settings import SENTENCES, Em411Settings
 from hil.nav.earth import SEMI_MAJOR_AXIS_M, geodetic_to_ecef
 from hil.wire import nmea
 from hil.wire.nmea.encode import NO_FIX
-from hil.wire.sirf import encode as sirf
 
 Typed = tuple[bytes, str]
 
@@ -49,9 +49,9 @@ def _sentence(name: str, report: Report, mode_letter: bool) -> list[bytes]:
 
 def messages(report: Report, due: Collection[str], range_error_m: float) -> list[Typed]:
     encoders = {
-        "geodetic": lambda: sirf.geodetic(report.fix, report.climb_m_s, range_error_m),
-        "tracking": lambda: sirf.tracking(report.fix.time, report.satellites()),
-        "navigation": lambda: sirf.navigation(report.fix, report.climb_m_s),
+        "geodetic": lambda: binary.geodetic(report.fix, report.climb_m_s, range_error_m),
+        "tracking": lambda: binary.tracking(report.fix.time, report.satellites()),
+        "navigation": lambda: binary.navigation(report.fix, report.climb_m_s),
     }
     return [(encoders[name](), name) for name in MESSAGES if name in due]
 
@@ -62,7 +62,7 @@ def banner(
     """`place` is the latitude, longitude and height that it remembers if it has had no fix in this scenario."""
     week, ms, position_e = settings.default_week, 0, [SEMI_MAJOR_AXIS_M, 0.0, 0.0]
     if memory.readiness != "cold":
-        week, ms = sirf.gps_time(now_utc)
+        week, ms = binary.gps_time(now_utc)
         lat_deg, lon_deg, height_m = (memory.last_solution or place)[:3]
         position_e = geodetic_to_ecef(math.radians(lat_deg), math.radians(lon_deg), height_m).tolist()
     lines = (

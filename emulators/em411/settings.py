@@ -51,7 +51,7 @@ class Em411Settings(DeviceSettings):
     start: Start = "running"
     """With "running" it has a fix from t = 0. Otherwise it is switched on then, and searches first."""
     time_to_fix: TimeToFix = TimeToFix()
-    """Seconds of open sky from a `hot`, `warm` or `cold` start to the first fix."""
+    """Seconds of open sky before the first fix, if not { hot = 1, warm = 38, cold = 42 }."""
 
     position_error: Annotated[float, Field(ge=0, le=10_000)] = 3.0
     """Horizontal RMS error under an open sky, m. It follows the HDOP, and the vertical error the VDOP."""

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from emulators.em411.binary import signed, unsigned
 from hil.nav.earth import TangentPlane, ecef_to_geodetic, mat_ne
 from hil.wire.framing import Decoder, Frame
 from hil.wire.nmea import NmeaDecoder, encode, sentence
 from hil.wire.sirf import SirfDecoder, syntax
-from hil.wire.sirf.encode import signed, unsigned
 
 _POSITION_M, _SPEED_M_S, _COURSE_DEG = 2.0, 0.1, 1.0
 

@@ -58,6 +58,16 @@ def test_gpsd_reads_our_frames_back_to_the_truth(origin):
     assert np.linalg.norm(position_ned - truth.position_ned, axis=1).max() < 0.87
     assert column(reports, "velN") == pytest.approx(truth.velocity_n[:, 0], abs=0.11)
     assert column(reports, "velE") == pytest.approx(truth.velocity_n[:, 1], abs=0.11)
+    ours = of_type(stream, "navigation")
+    for key, theirs in {
+        "lat": "lat",
+        "lon": "lon",
+        "height": "altHAE",
+        "vn": "velN",
+        "ve": "velE",
+        "vd": "velD",
+    }.items():
+        assert column(ours, key) == pytest.approx(column(reports, theirs), abs=1e-8 if key in ("lat", "lon") else 1e-3)
     assert gpsdecode(stream, "SKY")[-1]["uSat"] == len(of_type(stream, "navigation")[-1]["prns"])
 
 

@@ -1,13 +1,12 @@
 """Finding SiRF frames in a stream, and reading those that a receiver sends."""
 
-import math
 import struct
 from collections.abc import Callable
 from typing import Any
 
-from hil.nav.earth import ecef_to_geodetic, mat_ne
 from hil.wire.framing import Decoder, Frame, Skip
 from hil.wire.sirf import syntax
+from hil.wire.sirf.ecef import local_motion
 from hil.wire.sirf.syntax import END, START, Geodetic, Navigation, checksum
 
 Fields = dict[str, Any]
@@ -73,9 +72,7 @@ def _navigation(payload: bytes) -> Fields:
     dimensions = syntax.DIMENSIONS_OF_MODE.get(message.mode & 7, 1)
     fields: Fields = {"week": message.week, "time_of_week_s": message.time_of_week_cs / 100, "valid": dimensions > 1}
     if fields["valid"]:
-        lat, lon, height_m = ecef_to_geodetic(message[:3])
-        vn, ve, vd = (mat_ne(lat, lon) @ message[3:6] / 8).tolist()
-        fields.update(lat=math.degrees(lat), lon=math.degrees(lon), height=float(height_m), vn=vn, ve=ve, vd=vd)
+        fields |= local_motion(message[:3], [eighths / 8 for eighths in message[3:6]])
     prns = [prn for prn in message.prns if prn]
     return {**fields, "dimensions": dimensions, "prns": prns, "hdop": message.hdop_fifths / 5}
 
