@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import re
 import shlex
 from collections.abc import Callable, Generator, Iterator
@@ -77,7 +78,8 @@ class Runner:
     def _pytest_command(self) -> str:
         """For a scenario that was made in Python, which no `hil run` can repeat."""
         config = self._test.config
-        words = ["pytest", config.cwd_relative_nodeid(self._test.nodeid)]
+        path = os.path.relpath(self._test.path, config.invocation_params.dir)
+        words = ["pytest", f"{path}::{self._test.nodeid.partition('::')[2]}"]
         for name in ("dut", "seed", "realtime"):
             value = getattr(config.option, f"hil_{name}")
             if value is not None and value is not False:

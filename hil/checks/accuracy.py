@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -156,7 +156,7 @@ class Convergence(Check):
 
 
 def judge_settling(
-    check: Check, key: str, errors: Errors, under_m: float, window: tuple[float, float], **context: object
+    check: Check, key: str, errors: Errors, under_m: float, window: tuple[float, float], **context: Any
 ) -> Finding:
     """Hold the time from the window's start until the error stays under a distance against the limit `key`."""
     start, end = window

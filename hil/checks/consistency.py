@@ -19,7 +19,7 @@ _FEWEST_SAMPLES = 10
 def normalised_errors(recording: Recording, errors: Errors) -> tuple[Errors, Array]:
     """The samples that came with an uncertainty, and their errors whitened by it: unit variance if it is honest."""
     covariance = recording.estimates.horizontal_covariance()[errors.rows]
-    stated = ~np.isnan(covariance).any(axis=(1, 2))
+    stated = ~np.isnan(covariance.sum(axis=(1, 2)))
     if not stated.any():
         raise CannotJudge("the DUT reported no uncertainty (sigma_north and sigma_east, or position_cov)", "fail")
     errors, covariance = errors[stated], covariance[stated]
@@ -30,7 +30,7 @@ def normalised_errors(recording: Recording, errors: Errors) -> tuple[Errors, Arr
             covariance[:, 1, 1] - slope * covariance[:, 1, 0]
         )
     whitened = np.column_stack([north, east])
-    sound = np.isfinite(whitened).all(axis=1) & np.isfinite(covariance).all(axis=(1, 2))
+    sound = np.isfinite(whitened).all(axis=1) & np.isfinite(covariance.sum(axis=(1, 2)))
     return errors, np.where(sound[:, None], whitened, np.inf)
 
 

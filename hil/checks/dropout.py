@@ -42,7 +42,7 @@ class _Outage:
     def errors_inside(self) -> Errors:
         """For a dropout that falls between two estimates, the one that follows."""
         errors = self.errors()
-        following = errors.t[min(np.searchsorted(errors.t, self.start), len(errors) - 1)]
+        following = errors.t[min(int(np.searchsorted(errors.t, self.start)), len(errors) - 1)]
         return errors.between(min(self.start, following), max(self.end, following))
 
 

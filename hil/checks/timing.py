@@ -1,7 +1,7 @@
 """Checks on when estimates arrive, and on what they cost."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,9 +30,7 @@ def gaps_in(times: Array, window: tuple[float, float]) -> tuple[Array, Array]:
     return edges[:-1], edges[1:]
 
 
-def judge_longest(
-    check: Check, key: str, recording: Recording, starts: Array, ends: Array, **context: object
-) -> Finding:
+def judge_longest(check: Check, key: str, recording: Recording, starts: Array, ends: Array, **context: Any) -> Finding:
     """Hold the longest of these stretches against the limit `key`."""
     lateness, lengths = Lateness(recording.main), ends - starts
     least = lengths - lateness.lost_within(starts, ends)
@@ -164,7 +162,7 @@ class Latency(Check):
             for type, frames in self._frames(recording, window).items()
         }
         frames, answered = waits[type := min(waits, key=lambda each: np.median(waits[each][1] - waits[each][0]))]
-        context = {"window": window, "device": self.device, "detail": f"after {type}"}
+        context: dict[str, Any] = {"window": window, "device": self.device, "detail": f"after {type}"}
         if self.p95 is not None:
             least = answered - frames - Lateness(recording.main).lost_within(frames, answered)
             value = percentile(answered - frames, 95)

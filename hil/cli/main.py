@@ -58,6 +58,6 @@ def main() -> None:
         sys.exit(2 if isinstance(error, InputError) else 3)
     except Exception:
         # Python's own status for this is 1, which would blame the DUT.
-        sys.excepthook(*sys.exc_info())  # type: ignore[arg-type]
+        sys.excepthook(*sys.exc_info())
         print("hil: the rig itself broke down, so there is no verdict", file=sys.stderr)
         sys.exit(3)

@@ -115,7 +115,9 @@ class CsvReader:
     def _row(self, cells: list[str], decimal_comma: bool) -> Row | None:
         if len(cells) < len(self._keys) or any(cells[len(self._keys) :]):
             return None
-        row = {key: _cell(cell, decimal_comma) for key, cell in zip(self._keys, cells, strict=False) if cell and key}
+        row: Row = {
+            key: _cell(cell, decimal_comma) for key, cell in zip(self._keys, cells, strict=False) if cell and key
+        }
         numbers = [value for key, value in row.items() if key in NAVIGATION_KEYS]
         if not (any(isinstance(value, float) for value in numbers) or ("status" in row and not numbers)):
             return None

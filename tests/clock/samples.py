@@ -16,6 +16,7 @@ SAMPLES = [
     *(f"python-{kind}" for kind in _PYTHON_STYLES.split()),
     "fortified-poll",
     "asan-condition",
+    "tsan-condition",
     "wrapper-select",
 ]
 
@@ -28,6 +29,7 @@ def run_sample(name, folder, duration_s=2.1):
         "python": lambda: [sys.executable, DUTS / "waits.py"],
         "fortified": lambda: [compiled("waits.c", folder, "-O2", "-D_FORTIFY_SOURCE=3")],
         "asan": lambda: [compiled("waits.c", folder, "-fsanitize=address,undefined")],
+        "tsan": lambda: [compiled("waits.c", folder, "-fsanitize=thread")],
         "wrapper": lambda: [DUTS / "wrapper.sh", sys.executable, DUTS / "waits.py"],
     }[family]()
     rig = Counters(duration_s, hz=50)

@@ -113,6 +113,25 @@ def test_a_program_with_the_mark_of_go_is_out_of_reach(programs, tmp_path):
     assert "Go program" in Counters().run(tmp_path / "marked", "{a}").detail
 
 
+@pytest.mark.parametrize(
+    ("wait", "words"),
+    [
+        ("libc.poll(None, 0, 5000)", "poll"),
+        ("libc.sleep(5)", "clock_nanosleep"),
+        (
+            "settings = termios.tcgetattr(port); settings[6][termios.VMIN] = 0; settings[6][termios.VTIME] = 50\n"
+            "termios.tcsetattr(port, 0, settings); libc.fdopen.restype = ctypes.c_void_p\n"
+            "libc.fgetc(ctypes.c_void_p(libc.fdopen(port, b'r')))",
+            "VTIME",
+        ),
+    ],
+)
+def test_a_wait_that_bypasses_the_library_is_out_of_reach(wait, words):
+    ending = Counters().run(*python(f"import ctypes, termios; libc = ctypes.CDLL('libc.so.6')\n{wait}"))
+    assert ending.kind == "unreachable"
+    assert words in ending.detail
+
+
 def test_a_cleared_environment_is_out_of_reach(programs):
     ending = Counters().run("/usr/bin/env", "-i", compiled("echo.c", programs), "{a}")
     assert ending.kind == "unreachable"

@@ -60,8 +60,8 @@ def with_asyncio():
     async def main():
         port = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
         asyncio.get_running_loop().add_reader(port, lambda: os.write(1, os.read(port, 100)))
-        while True:
-            await asyncio.sleep(0.2499)  # the loop rounds up to whole milliseconds
+        for count in range(1, 10**9):
+            await asyncio.sleep(left(count))
             tick()
 
     asyncio.run(main())
