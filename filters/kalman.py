@@ -37,9 +37,14 @@ def weigh(covariance: Array, residual: Array, jacobian: Array, noise: Array) -> 
     return Innovation(residual, jacobian, noise, cross, information)
 
 
-def correct(covariance: Array, innovation: Innovation) -> tuple[Array, Array]:
-    """What to add to the state, and its new covariance, in Joseph's form."""
+def correct(covariance: Array, innovation: Innovation, held: slice | None = None) -> tuple[Array, Array]:
+    """What to add to the state, and its new covariance, in Joseph's form.
+
+    The uncertainty of `held` states is allowed for, but they are not corrected (Schmidt's method).
+    """
     gain = innovation.cross_covariance @ innovation.information
+    if held is not None:
+        gain[..., held, :] = 0
     reduced = covariance - gain @ innovation.cross_covariance.mT
     updated = reduced - (reduced @ innovation.jacobian.mT - gain @ innovation.noise) @ gain.mT
     return (gain @ innovation.residual[..., None])[..., 0], 0.5 * (updated + updated.mT)

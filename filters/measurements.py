@@ -20,6 +20,8 @@ class Imu(NamedTuple):
     """Magnetic field, gauss."""
     quat_mb: Quaternion | None = None
     """The device's own attitude of the body, from magnetic north. Set `Estimator.wants_device_attitude` to get it."""
+    restarted: bool = False
+    """The device has been off since the last sample, so its biases are new."""
 
 
 class GpsPosition(NamedTuple):

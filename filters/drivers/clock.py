@@ -5,16 +5,20 @@ from collections import deque
 
 _WINDOW_S = 2.0
 _SLOPES = 5  # their median ignores the two steps of a passing delay
-_LARGEST_DRIFT = 0.1
+_LARGEST_DRIFT = 0.3
+_CREEP = 5e-4  # s/s, at which a lasting delay is forgotten
+_PATIENCE_S = 30.0
 
 
 class DeviceClock:
     """Frames can be late but never early, so the quickest of them show how the two clocks stand to each other."""
 
-    def __init__(self, tolerance_s: float, longest_delay_s: float, creep: float = 1e-3, drifts: bool = True) -> None:
-        """Two frames agree if their delays are within `tolerance_s`. A lasting delay is forgotten at `creep` s/s."""
+    def __init__(self, tolerance_s: float, longest_delay_s: float, drifts: bool = True) -> None:
+        """Two frames agree if their delays are within `tolerance_s`. `drifts` is false for a clock that GPS steers."""
         self._tolerance_s, self._longest_delay_s = tolerance_s, longest_delay_s
-        self._creep, self._drifts = creep, drifts
+        self._drifts = drifts
+        self._step_s = 0.0
+        self._held_up_until_s = -math.inf
         self._rate = 1.0
         self._last: tuple[float, float] | None = None
         self._suspect: tuple[float, float] | None = None
@@ -29,21 +33,26 @@ class DeviceClock:
             step_s = device_s - self._last[0]
             expected_s = self._last[1] + step_s * self._rate
             delay_s = arrival_s - expected_s
-            if abs(delay_s) > self._tolerance_s and self._confirms_a_jump(device_s, arrival_s):
-                pass
-            elif step_s <= 0 or delay_s > self._longest_delay_s:
-                self._suspect = device_s, arrival_s
-                return None
-            else:
-                host_s = min(arrival_s, expected_s + step_s * self._creep)
+            if abs(delay_s) <= self._tolerance_s or not self._confirms_a_jump(device_s, arrival_s):
+                if step_s <= 0 or delay_s > self._longest_delay_s:
+                    self._refuse(device_s, arrival_s, step_s)
+                    return None
+                host_s, self._step_s = min(arrival_s, expected_s + step_s * _CREEP), step_s
+        self._held_up_until_s = -math.inf
         self._last, self._suspect = (device_s, host_s), None
         if self._drifts:
             self._follow_drift(device_s, arrival_s)
         return host_s
 
+    def _refuse(self, device_s: float, arrival_s: float, step_s: float) -> None:
+        if self._suspect is None and 0 < step_s < 3 * self._step_s:
+            # The stamps run on unbroken, so it is the line that is late and not the clock that has jumped.
+            self._held_up_until_s = arrival_s + _PATIENCE_S
+        self._suspect = device_s, arrival_s
+
     def _confirms_a_jump(self, device_s: float, arrival_s: float) -> bool:
         """Whether this frame carries on from a refused one, as after a restart of the device or of its clock."""
-        if self._suspect is None:
+        if self._suspect is None or arrival_s < self._held_up_until_s:
             return False
         step_s = device_s - self._suspect[0]
         return step_s > 0 and abs(arrival_s - self._suspect[1] - step_s) < self._tolerance_s

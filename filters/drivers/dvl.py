@@ -16,7 +16,7 @@ class DvlDriver(Driver):
 
     def __init__(self, device: Device) -> None:
         super().__init__(device, DvlDecoder())
-        self._clock = DeviceClock(tolerance_s=0.05, longest_delay_s=2.0, creep=5e-3, drifts=False)
+        self._clock = DeviceClock(tolerance_s=0.05, longest_delay_s=3.0)
 
     def _measure(self, frame: Frame, began_s: float) -> list[Measurement]:
         fields = frame.fields

@@ -40,11 +40,12 @@ class Gx1Driver(Driver):
         self._eeprom = _EepromReader()
         self._settings: tuple[GainScales, float] | None = None
         self._tick_s = gx1.DEFAULT_TICK_S
-        self._clock = DeviceClock(tolerance_s=0.03, longest_delay_s=1.0)
+        self._clock = _new_clock()
         self._first_heard_s = math.inf
         self._streamed_s = -math.inf
         self._last: tuple[int, float, float] | None = None
         self._cycle_s = _LONGEST_CYCLE_S
+        self._restarted = False
 
     def requests(self, now_s: float) -> bytes:
         requests = b""
@@ -77,7 +78,8 @@ class Gx1Driver(Driver):
         field = fields.get("mag_gauss")
         force_b, field_b = self._to_body(fields["accel_m_s2"]), field and self._to_body(field)
         attitude = self._attitude(fields) if self._record == _VECTORS_AND_ATTITUDE else None
-        return [Imu(time_s, self._to_body(rate), force_b, field_b, attitude)]
+        restarted, self._restarted = self._restarted, False
+        return [Imu(time_s, self._to_body(rate), force_b, field_b, attitude, restarted)]
 
     def _gave_up_on_scales(self, now_s: float) -> bool:
         self._first_heard_s = min(self._first_heard_s, now_s)
@@ -109,6 +111,10 @@ class Gx1Driver(Driver):
         self._last = ticks, device_s + step_s, began_s
         if 0 < step_s < self._cycle_s:
             self._cycle_s = step_s
+        silent_s = began_s - last_began_s
+        if silent_s > _LONGEST_CYCLE_S and ticks * self._tick_s < silent_s and abs(step_s - silent_s) > _PATIENCE_S:
+            # The count began during the silence, and not by rolling over.
+            self._restarted, self._clock = True, _new_clock()
         sent_s = self._clock.host_time(device_s + step_s, began_s)
         if sent_s is None:
             self.untimely_frames += 1
@@ -124,6 +130,10 @@ class Gx1Driver(Driver):
         else:
             return None
         return multiply(quat_ms, conjugate(self._quat_bs))
+
+
+def _new_clock() -> DeviceClock:
+    return DeviceClock(tolerance_s=0.03, longest_delay_s=1.0)
 
 
 class _EepromReader:

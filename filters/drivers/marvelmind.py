@@ -25,7 +25,7 @@ class MarvelmindDriver(Driver):
         self._beacons_ned = dict(beacons_ned)
         self._address = device.address
         self._chosen = device.address is not None
-        self._clocks = {kind: DeviceClock(0.05, 2.0, drifts=False, creep=5e-3) for kind in ("position", "distances")}
+        self._clocks = {kind: DeviceClock(tolerance_s=0.05, longest_delay_s=3.0) for kind in ("position", "distances")}
 
     def _measure(self, frame: Frame, began_s: float) -> list[Measurement]:
         fields = frame.fields

@@ -14,8 +14,10 @@ from hil.wire.nmea import NmeaDecoder
 _DAY_S = 86_400
 _UNIX_EPOCH = date(1970, 1, 1)
 _LONGEST_CYCLE_S = 0.95
+_REPEATS_WITHIN_S = 0.7
 _GGA_EXPECTED_FOR_S = 1.5
 _JITTER_S = 0.12
+_OFF_BEAT_S = 0.02
 _CYCLES_AVERAGED = 100
 _FASTEST_M_S, _HIGHEST_M = 1000.0, 100_000.0
 _SATELLITES_FOR_HEIGHT = 4
@@ -32,7 +34,7 @@ class NmeaDriver(Driver):
 
     def __init__(self, device: Device) -> None:
         super().__init__(device, NmeaDecoder())
-        self._clock = DeviceClock(tolerance_s=0.3, longest_delay_s=3.0, creep=1e-3, drifts=False)
+        self._clock = _new_clock()
         self._stamp_s = 0.0
         self._cycle_began_s = -math.inf
         self._time_s: float | None = None
@@ -40,6 +42,8 @@ class NmeaDriver(Driver):
         self._gga_s = -math.inf
         self._usual_lead_s = math.inf
         self._cycles = 0
+        self._first_type = ""
+        self._step_s = self._beat_s = 0.0
 
     def _measure(self, frame: Frame, began_s: float) -> list[Measurement]:
         fields = frame.fields
@@ -67,12 +71,21 @@ class NmeaDriver(Driver):
 
     def _place_in_cycle(self, frame: Frame, began_s: float) -> None:
         step_s = math.remainder(frame.fields["time_of_day_s"] - self._stamp_s, _DAY_S)
-        repeated_later = frame.type in self._seen and began_s > self._cycle_began_s + _LONGEST_CYCLE_S
-        if abs(step_s) > 1e-4 or repeated_later or self._time_s is None:
+        repeated_later = frame.type == self._first_type and began_s > self._cycle_began_s + _REPEATS_WITHIN_S
+        if abs(step_s) > 1e-4 or repeated_later or not self._first_type:
             self._stamp_s += step_s
-            self._cycle_began_s, self._seen = began_s, set()
+            self._cycle_began_s, self._seen, self._first_type = began_s, set(), frame.type
+            self._keep_the_beat(step_s)
             sent_s = self._clock.host_time(self._stamp_s, began_s)
             self._time_s = None if sent_s is None else self._usually_begins_s(sent_s, began_s) - self.latency_s
+
+    def _keep_the_beat(self, step_s: float) -> None:
+        """A stamp that is off the receiver's beat shows that its clock has been set, where a delay would not."""
+        if self._beat_s and abs(math.remainder(step_s, self._beat_s)) > _OFF_BEAT_S:
+            self._clock, self._beat_s = _new_clock(), 0.0
+        elif step_s > _OFF_BEAT_S and abs(step_s - self._step_s) < 1e-4:
+            self._beat_s = min(step_s, self._beat_s or step_s)
+        self._step_s = step_s
 
     def _usually_begins_s(self, earliest_s: float, began_s: float) -> float:
         """A receiver's latency varies, and its quoted figure is the mean. Cycles that are plainly late do not count."""
@@ -82,6 +95,10 @@ class NmeaDriver(Driver):
             self._cycles = min(self._cycles + 1, _CYCLES_AVERAGED)
             self._usual_lead_s += (began_s - self._stamp_s - self._usual_lead_s) / self._cycles
         return self._stamp_s + self._usual_lead_s
+
+
+def _new_clock() -> DeviceClock:
+    return DeviceClock(tolerance_s=0.3, longest_delay_s=3.0, drifts=False)
 
 
 def _position(time_s: float, fields: dict[str, Any]) -> GpsPosition | None:

@@ -11,7 +11,7 @@ from filters.estimators.eskf import models
 from filters.estimators.eskf.gate import Scatter, chi_square_limit, weigh
 from filters.estimators.eskf.navigator import Navigator
 from filters.estimators.eskf.past import Past
-from filters.estimators.eskf.states import POSITION
+from filters.estimators.eskf.states import POSITION, RANGE_SCALE
 from filters.estimators.eskf.trilateration import trilaterate
 from filters.installation import Origin, Setup
 from filters.measurements import BeaconPosition, BeaconRanges, Range
@@ -86,6 +86,8 @@ class BeaconAid:
         # One beacon that keeps disagreeing has an echo or has been moved. If half of them do, the filter is lost.
         missing = sum(self._missed_s.get(address, -math.inf) >= heard[0] for address, heard in self._recent.items())
         gate.note(time_s, 2 * missing < len(self._recent))
+        if gate.rejecting(time_s):
+            core.loosen(slice(RANGE_SCALE, RANGE_SCALE + 1), core.tuning.range_scale)
         if gate.out_of_patience(_PATIENCE_S):
             return self._solve(navigator, time_s, sigma, leads)
         if self._fixed_down is not None:

@@ -20,6 +20,7 @@ _GUESSED_PLACE = (45.0, 0.0, 0.0)  # gravity there is within 0.3 % of gravity an
 _NEARBY_DEG, _NEARBY_M = 1e-4, 10.0
 _MANOEUVRE_PER_SPEED = 0.1
 _CLIMB_RATIO = {"none": 0.5, "boat": 0.3, "car": 0.1}
+_ALIGNED_YAW, _ALIGNED_M_S = math.radians(5), 0.3
 _IDENTITY = np.eye(SIZE)
 _EYE = np.eye(3)
 
@@ -48,6 +49,9 @@ class Core:
         """Whether the IMU is being integrated. Otherwise the velocity is taken as constant."""
         self.rate_b = ZERO
         self.on_earth = False
+        self.velocity_density = 0.0
+        """The variance that the IMU's noise has lately added to the velocity in a second."""
+        self._hdop = 1.0
         self._climb_ratio = _CLIMB_RATIO[vehicle]
         self.surveyed = _GUESSED_PLACE
         self._decay_rates = states.decay_rates(tuning)
@@ -86,6 +90,7 @@ class Core:
         transition = inertial_transition(dt, mat_nb, force_n)
         noise = np.zeros((SIZE, SIZE))
         noise[VELOCITY, VELOCITY] = (mat_nb * imu_variances[3:]) @ mat_nb.T
+        self.velocity_density = float(imu_variances[3:].max()) / dt
         turned = math.hypot(*step.rate_b) * self.tuning.gyro_scale
         noise[ATTITUDE, ATTITUDE] = (mat_nb * (imu_variances[:3] + turned * turned * dt)) @ mat_nb.T
         if not heading_known and self._force_may_be_error(step, imu_variances):
@@ -109,11 +114,14 @@ class Core:
         densities = np.diag(self.manoeuvre_densities())
         noise[POSITION, POSITION], noise[VELOCITY, VELOCITY] = densities * (dt**3 / 3), densities * dt
         noise[POSITION, VELOCITY] = noise[VELOCITY, POSITION] = densities * (dt * dt / 2)
+        self.velocity_density = 0.0
         self.motion.glide(dt)
         self._spread(dt, transition, noise)
 
     def correct(self, innovation: kalman.Innovation) -> None:
-        error, self.covariance = kalman.correct(self.covariance, innovation)
+        # A delay shows only against the acceleration, which means little until the attitude is good.
+        aligned = self.level and self.sigma(YAW) < _ALIGNED_YAW and self.sigma(VELOCITY.start) < _ALIGNED_M_S
+        error, self.covariance = kalman.correct(self.covariance, innovation, None if aligned else states.DELAYS)
         self.shift(error)
         if self.level and math.hypot(*error[ATTITUDE]) > 0.01:
             self.transform(ATTITUDE, _EYE + kalman.skew(error[ATTITUDE] / 2))
@@ -134,6 +142,15 @@ class Core:
         self.motion.geodetic = self.surveyed = geodetic
         self.on_earth = on_earth
         self.motion.around = surroundings(geodetic[0], geodetic[2], on_earth)
+
+    def set_hdop(self, hdop: float) -> None:
+        """With other satellites comes another error, which tells nothing of the one before."""
+        if hdop != self._hdop:
+            sigmas = states.initial_sigmas(self.tuning)[states.GPS_ERROR]
+            self.loosen(states.GPS_ERROR, (sigmas * math.sqrt(abs(hdop**2 - self._hdop**2))).tolist())
+            self._steady_variances = self._steady_variances.copy()
+            self._steady_variances[states.GPS_ERROR] = (sigmas * hdop) ** 2
+            self._hdop = hdop
 
     def forget(self, which: slice, sigmas: float | Sequence[float]) -> None:
         """Make some states independent of all the others."""

@@ -67,6 +67,9 @@ class Eskf(Estimator[Tuning]):
             return False
         if sample.time_s > screen.time_s + LONGEST_GAP_S:
             self._lose_imu()
+        if sample.restarted:
+            for navigator in self._navigators:
+                navigator.doubt_the_biases(math.sqrt(2))
         increment = screen.take(sample)
         if not core.level or increment is None:
             self._level(sample)

@@ -37,6 +37,7 @@ class GpsAid:
 
     def take_position(self, navigator: Navigator, fix: GpsPosition) -> bool:
         gates, time_s = navigator.gates, fix.time_s
+        navigator.core.set_hdop(self._hdop)
         if not (navigator.located and navigator.core.on_earth):
             self._adopt(navigator, fix)
             return True
@@ -81,7 +82,7 @@ class GpsAid:
         past = Past(core, navigator.screen.history, fix.time_s - float(core.values[states.GPS_DELAY]))
         height_m = past.motion.geodetic[2] if fix.height_m is None else fix.height_m
         geodetic, sigma = (fix.lat_deg, fix.lon_deg, height_m), core.tuning.gps_noise * self._hdop
-        return models.gps_position(core, past, navigator.lever_arm("gps"), geodetic, sigma, self._hdop)
+        return models.gps_position(core, past, navigator.lever_arm("gps"), geodetic, sigma)
 
     def _take_height(self, navigator: Navigator, before: models.Observation) -> None:
         """The horizontal correction has hardly touched the height's residual, so it is not worked out anew."""
@@ -102,7 +103,7 @@ class GpsAid:
         known_height_m = core.motion.geodetic[2] if navigator.located or origin is None else origin.height
         navigator.locate((fix.lat_deg, fix.lon_deg, fix.height_m or known_height_m), True, _ROUGHLY_M)
         core.values[states.GPS_ERROR] = 0
-        core.forget(states.GPS_ERROR, states.initial_sigmas(core.tuning)[states.GPS_ERROR].tolist())
+        core.forget(states.GPS_ERROR, (states.initial_sigmas(core.tuning)[states.GPS_ERROR] * self._hdop).tolist())
         observation = self._observe(navigator, fix)
         if fix.height_m is None:
             observation.variances[2] = np.square(_ROUGHLY_M / 10)

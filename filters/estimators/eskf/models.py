@@ -30,11 +30,11 @@ def position(past: Past, lever_b: Triple, geodetic: Triple, sigmas: Triple) -> O
     return Observation(residual, jacobian, np.square(sigmas) + variance)
 
 
-def gps_position(core: Core, past: Past, lever_b: Triple, geodetic: Triple, sigma: float, hdop: float) -> Observation:
+def gps_position(core: Core, past: Past, lever_b: Triple, geodetic: Triple, sigma: float) -> Observation:
     residual, jacobian, variances = position(past, lever_b, geodetic, (sigma, sigma, sigma * states.HEIGHT_ERROR_RATIO))
-    jacobian[:, states.GPS_ERROR] = np.eye(3) * hdop
+    jacobian[:, states.GPS_ERROR] = np.eye(3)
     jacobian[:, states.GPS_DELAY] = np.negative(past.motion.velocity_n)
-    return Observation(residual - core.values[states.GPS_ERROR] * hdop, jacobian, variances)
+    return Observation(residual - core.values[states.GPS_ERROR], jacobian, variances)
 
 
 def gps_velocity(past: Past, lever_b: Triple, measured: tuple[float, float], sigma: float) -> Observation:

@@ -3,8 +3,6 @@
 import copy
 import math
 
-import numpy as np
-
 from filters.estimators.eskf import states, vehicle
 from filters.estimators.eskf.compass import Compass
 from filters.estimators.eskf.core import Core, Step
@@ -23,6 +21,7 @@ _FIRST_TILT_SIGMA = 0.15
 _UNKNOWN_HEADING_SIGMA = 0.6
 _UNKNOWN_SPEED_M_S = 30.0, 30.0, 2.0
 _RELAPSE_S = 30.0
+_ASTRAY_FOR_S = 2.0
 
 
 class Navigator:
@@ -112,29 +111,28 @@ class Navigator:
 
     def recover(self, time_s: float, speed_error_m_s: float) -> None:
         """The aids have disagreed with the IMU for too long: doubt whatever could be to blame."""
-        core, tuning = self.core, self.core.tuning
+        core = self.core
         core.loosen(VELOCITY, speed_error_m_s)
+        core.loosen(POSITION, speed_error_m_s * _ASTRAY_FOR_S)
         if not core.level:
             return
         core.loosen(ATTITUDE, min(0.03 + speed_error_m_s / 30, 0.3))
-        core.loosen(states.GYRO_BIAS, tuning.gyro_bias)
-        core.loosen(states.ACCEL_BIAS, 3 * tuning.accel_bias)
-        if time_s < self._recovered_s + _RELAPSE_S and self.heading_known:
-            self.compass.trusted = self.heading_from_motion
-            self.forget_heading()
+        relapsed = time_s < self._recovered_s + _RELAPSE_S
+        self.doubt_the_biases(4.0 if relapsed else 1.5)
+        if relapsed and not self.has_rivals:
+            # A compass that agrees with a filter that is wrong may be why it is wrong.
+            self.compass.trusted = self.heading_from_motion or not self.compass.gate.agreeing(time_s)
+            core.level = False
         self._recovered_s = time_s
 
     def doubt_the_biases(self, amount: float) -> None:
         """`amount` is the share of their size at power-on by which they may have moved."""
         tuning = self.core.tuning
         self.core.loosen(states.GYRO_BIAS, amount * tuning.gyro_bias)
-        self.core.loosen(states.ACCEL_BIAS, amount * 3 * tuning.accel_bias)
+        self.core.loosen(states.ACCEL_BIAS, amount * 2 * tuning.accel_bias)
 
     def yaw(self) -> float:
         return to_euler(self.core.motion.quat_nb)[2]
 
     def yaw_sigma(self) -> float:
         return self.core.sigma(YAW)
-
-    def position_covariance(self) -> Array:
-        return np.array(self.core.covariance[POSITION, POSITION])

@@ -34,9 +34,10 @@ class Past:
         if smooth and (window_s := found[0][2] - found[2][2]) > _SMOOTHING_S / 2:
             self.acceleration_n = np.subtract(found[0][0].velocity_n, found[2][0].velocity_n) / window_s
         self.rate_b = np.subtract(rate_b, now.gyro_bias)
-        self.unseen_s = abs(time_s - integrated_s)
-        """For how much of the way back there were no samples."""
-        self.manoeuvre_density = core.manoeuvre_densities()[0]
+        # Noise on the way back: the IMU's, and the vehicle's own where there were no samples.
+        noises = (core.velocity_density, abs(span_s)), (core.manoeuvre_densities()[0], abs(time_s - integrated_s))
+        self._velocity_variance = sum(density * dt for density, dt in noises)
+        self._position_variance = sum(density * dt**3 / 3 for density, dt in noises)
         if core.level:
             self.mat_nb = np.array(to_matrix(self.motion.quat_nb))
             force_n = np.subtract(self.motion.velocity_n, now.velocity_n) / (span_s or 1.0)
@@ -50,7 +51,7 @@ class Past:
 
     def position(self, lever_b: Triple) -> tuple[Triple, Array, float]:
         """Where a point of the body was, its Jacobian, and the variance of what these leave out."""
-        variance = self.manoeuvre_density * self.unseen_s**3 / 3
+        variance = self._position_variance
         if lever_b == ZERO:
             return self.motion.geodetic, self.jacobian[POSITION].copy(), variance
         lever_n = self.mat_nb @ lever_b
@@ -68,7 +69,7 @@ class Past:
             velocity_n += swing_n
             jacobian -= skew(swing_n) @ self.jacobian[ATTITUDE]
             jacobian[:, GYRO_BIAS] -= per_rate
-        return velocity_n, jacobian, self.manoeuvre_density * self.unseen_s
+        return velocity_n, jacobian, self._velocity_variance
 
 
 def _rewind(

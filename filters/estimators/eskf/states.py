@@ -16,7 +16,6 @@ ATTITUDE = slice(6, 9)
 ACCEL_BIAS = slice(9, 12)
 GYRO_BIAS = slice(12, 15)
 GPS_ERROR = slice(15, 18)
-"""At an HDOP of 1."""
 GPS_DELAY = 18
 """How much older a fix is than its driver says."""
 GPS_VELOCITY_DELAY = 19
@@ -36,6 +35,7 @@ SIZE = 36
 
 MOTION = slice(0, 9)
 TRANSLATION = slice(0, 6)
+DELAYS = slice(18, 20)
 TILT = slice(6, 8)
 DOWN, YAW = 2, 8
 
