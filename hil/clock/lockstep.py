@@ -1,6 +1,5 @@
 """Lockstep: do one thing to the DUT, wait until it is idle, take what it wrote, and only then move time."""
 
-import select
 import time
 from functools import partial
 
@@ -128,7 +127,7 @@ class Lockstep:
         self._scheduler.call_at(self._scheduler.now_ns + wait_ns, self._connect)
 
     def _watch(self) -> None:
-        if any(not connection.room for connection in self._wiring.connections) or self._collect_all():
+        if self._collect_all():
             self._settle()
         if time.monotonic() > self._reach_at:
             self._check_reach()
@@ -146,10 +145,11 @@ class Lockstep:
             if self._tree.is_idle():
                 last = self._collect_all()
                 taken += last
-                if not last or taken < _NEVER_BLOCKS_BYTES:
+                if not last or (taken < _NEVER_BLOCKS_BYTES and all(each.room for each in self._wiring.connections)):
                     break
             else:
-                taken += self._nap((time.monotonic() - began) / 4)
+                nap_s = min(max((time.monotonic() - began) / 4, _SHORTEST_NAP_S), _LONGEST_NAP_S)
+                taken += self._wiring.collect(nap_s)
             if time.monotonic() > check_at:
                 busy_watch = busy_watch or BusyWatch(self._tree, self._page, self._kept_step)
                 busy_watch.check()
@@ -162,31 +162,17 @@ class Lockstep:
         for connection in self._wiring.connections:
             connection.forward()
         for stream in self._wiring.streams:
-            stream.flush(self._scheduler.now_ns)
+            stream.flush()
         if self._tree.changed:
             self._tree.changed = False
             if not self._tree.threads or self._process.has_ended():
                 raise self._process.ending()
             self._check_reach()
 
-    def _nap(self, wanted_s: float) -> int:
-        sources = [stream.source.fileno() for stream in self._wiring.streams]
-        sources += [each.port.fileno() for each in self._wiring.connections if each.room]
-        descriptors = [each for each in sources if each is not None]
-        ready = select.select(descriptors, [], [], min(max(wanted_s, _SHORTEST_NAP_S), _LONGEST_NAP_S))[0]
-        return self._collect() if ready else 0
-
-    def _collect(self) -> int:
-        taken = 0
-        for stream in self._wiring.streams:
-            taken += stream.collect(self._scheduler.now_ns)
-        for connection in self._wiring.connections:
-            taken += connection.collect()
-        return taken
-
     def _collect_all(self) -> int:
+        """Stops early in a flood."""
         taken = 0
-        while (more := self._collect()) and taken < _NEVER_BLOCKS_BYTES:
+        while (more := self._wiring.collect()) and taken < _NEVER_BLOCKS_BYTES:
             taken += more
         return taken + more
 

@@ -1,6 +1,5 @@
 """Real time: the scheduler follows the wall clock, and the rig keeps an account of its own lateness."""
 
-import select
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -41,10 +40,9 @@ class RealTime:
 
     def listen(self, timeout_s: float) -> None:
         """Before the start: wait a little, and take what the DUT writes as written at t = 0."""
-        self._sleep(timeout_s)
         if self._wiring.client:
             self._wiring.client.connect()
-        self._collect()
+        self._wiring.collect(timeout_s)
         self._forward()
 
     def run(self, observer: Observer | None = None) -> None:
@@ -52,8 +50,7 @@ class RealTime:
         origin_ns = time.monotonic_ns()
         due_ns = chores_ns = 0
         while scheduler.now_ns < end_ns:
-            self._sleep((origin_ns + due_ns - time.monotonic_ns()) / NS_PER_S)
-            said = self._collect()
+            said = self._wiring.collect(max(0, origin_ns + due_ns - time.monotonic_ns()) / NS_PER_S) > 0
             # After reading, so that nothing is stamped earlier than it was written.
             now_ns = time.monotonic_ns() - origin_ns
             self._catch_up(min(now_ns, end_ns))
@@ -94,20 +91,9 @@ class RealTime:
             done = upto
         connection.record(burst, written)
 
-    def _sleep(self, timeout_s: float) -> None:
-        sources = [stream.source.fileno() for stream in self._wiring.streams]
-        sources += [each.port.fileno() for each in self._wiring.connections if each.room]
-        select.select([each for each in sources if each is not None], [], [], max(timeout_s, 0))
-
-    def _collect(self) -> bool:
-        """Whether a stream had anything."""
-        for connection in self._wiring.connections:
-            connection.collect()
-        return sum(stream.collect(self._scheduler.now_ns) for stream in self._wiring.streams) > 0
-
     def _forward(self) -> None:
         for stream in self._wiring.streams:
-            stream.flush(self._scheduler.now_ns)
+            stream.flush()
         for connection in self._wiring.connections:
             # A DUT may change its rate right after a command, before we have seen that command.
             name, port = connection.line.name, connection.port

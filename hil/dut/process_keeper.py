@@ -101,6 +101,8 @@ def _end_all(wakeups: int, dut: int) -> None:
             _signal_all(dut, signal.SIGKILL)
         if select.select([wakeups], [], [], 0.02)[0]:
             os.read(wakeups, 4096)
+    if sys.platform != "linux":  # orphans are not ours there, but most are still in the DUT's group
+        _signal_all(dut, signal.SIGKILL)
 
 
 def _remove_if_abandoned(folder: str, rig_pid: int) -> None:

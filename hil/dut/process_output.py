@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Protocol
 from urllib.parse import urlsplit
 
-from hil.clock.scheduler import NS_PER_S
+from hil.clock.scheduler import NS_PER_S, Scheduler
 from hil.clock.stop import Stop
 from hil.errors import InputError
 
@@ -114,20 +114,22 @@ class Client:
 class Stream:
     """Bytes from a source on their way to the recording, within the flood limit."""
 
-    def __init__(self, name: str, source: Source, sink: Callable[[int, bytes], None]) -> None:
-        self.source = source
+    def __init__(self, name: str, source: Source, sink: Callable[[int, bytes], None], scheduler: Scheduler) -> None:
+        self.fileno = source.fileno
         self.sink = sink
         self.total_bytes = 0
         self._name = name
+        self._source = source
+        self._scheduler = scheduler
         self._chunks: list[bytes] = []
         self._allowance = FLOOD_BURST_BYTES
         self._allowance_ns = 0
 
-    def collect(self, t_ns: int) -> int:
+    def collect(self) -> int:
         """Take what is there, and return how much that was."""
         if not self.collect_last_words():
             return 0
-        size = len(self._chunks[-1])
+        size, t_ns = len(self._chunks[-1]), self._scheduler.now_ns
         earned = (t_ns - self._allowance_ns) * FLOOD_BYTES_PER_S // NS_PER_S
         self._allowance = min(self._allowance + earned, FLOOD_BURST_BYTES) - size
         self._allowance_ns = t_ns
@@ -138,12 +140,12 @@ class Stream:
 
     def collect_last_words(self) -> bool:
         """Without the limit; for a caller that has a bound of its own."""
-        if data := self.source.read(_CHUNK_BYTES):
+        if data := self._source.read(_CHUNK_BYTES):
             self._chunks.append(data)
             self.total_bytes += len(data)
         return bool(data)
 
-    def flush(self, t_ns: int) -> None:
+    def flush(self) -> None:
         if self._chunks:
             chunks, self._chunks = self._chunks, []
-            self.sink(t_ns, b"".join(chunks))
+            self.sink(self._scheduler.now_ns, b"".join(chunks))

@@ -1,10 +1,15 @@
 """Which of the DUT's processes the preloaded clock does not govern."""
 
+import mmap
 import os
+import re
 import struct
 from pathlib import Path
 
 from hil.clock.page import ClockPage
+from hil.dut.process_syscall import real_timed_wait
+
+_SANITIZER_SLEEP = "a direct nanosleep system call"
 
 
 def out_of_reach(pid: int, page: ClockPage) -> str | None:
@@ -24,11 +29,36 @@ def out_of_reach(pid: int, page: ClockPage) -> str | None:
         return f"{name} is a Go program (as container clients are), which keeps time without the C library"
     if not maps:
         return None
-    if os.fsencode(page.path) not in maps:
+    mapping = next((line for line in maps.splitlines() if line.endswith(os.fsencode(page.path))), None)
+    if not mapping:
         if sections and b".interp" not in sections:
             return f"{name} is linked statically, so it cannot load the clock library"
         return f"{name} did not load the clock library; something may have cleared LD_PRELOAD or NAVHIL_CLOCK"
-    return f"{name} runs in a container" if _in_other_namespace(folder) else None
+    if _in_other_namespace(folder):
+        return f"{name} runs in a container"
+    addresses = range(*(int(each, 16) for each in re.split(b"[- ]", mapping)[:2]))
+    waits = [wait for thread in _threads(folder) if (wait := real_timed_wait(thread, addresses))]
+    if _has_sleeping_sanitizer(folder, waits):
+        waits.remove(_SANITIZER_SLEEP)
+    return f"{name} waits on the machine's own clock, in {waits[0]}" if waits else None
+
+
+def _threads(folder: Path) -> list[Path]:
+    try:
+        return list((folder / "task").iterdir())
+    except OSError:
+        return []
+
+
+def _has_sleeping_sanitizer(folder: Path, waits: list[str]) -> bool:
+    """ThreadSanitizer keeps house in a thread of its own, which does nothing that the program can see."""
+    if _SANITIZER_SLEEP not in waits:
+        return False
+    try:
+        with (folder / "exe").open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as program:
+            return program.find(b"__tsan_init") >= 0
+    except OSError:
+        return False
 
 
 def _in_other_namespace(folder: Path) -> bool:

@@ -1,6 +1,6 @@
 """A device's line joined to its port: wrong baud rates, overruns and the record of both directions."""
 
-from hil.clock.scheduler import Scheduler
+from hil.clock.scheduler import NS_PER_S, Scheduler
 from hil.link.line import Burst, Line, line_time_ns
 from hil.link.port import Port
 from hil.link.uart import misread, rates_agree
@@ -25,7 +25,10 @@ class Connection:
         self._inbound_free_ns = 0
         self._lost_bytes = 0
         self._first_loss_ns = 0
-        self._baud_noted = False
+        self._mismatch: tuple[int, int, int] | None = None
+        """The first: its time, the device's baud rate and the DUT's."""
+        self._mismatch_noted = False
+        self._agreed_ns: int | None = None
 
     def as_heard(self, burst: Burst) -> bytes:
         """What the DUT's port makes of a burst."""
@@ -33,8 +36,10 @@ class Connection:
             return burst.data
         host_baud = self.port.host_baud()
         if not host_baud or rates_agree(burst.baud, host_baud):
+            if self._agreed_ns is None:
+                self._agreed_ns = self._scheduler.now_ns
             return burst.data
-        self._note_baud(burst.baud, host_baud)
+        self._disagree(burst.baud, host_baud)
         return misread(burst.data, burst.baud, host_baud)
 
     def write(self, data: bytes, room: int | None = None) -> bytes:
@@ -53,6 +58,9 @@ class Connection:
     def record(self, burst: Burst, data: bytes) -> None:
         if data:
             self._take.sent(self.line.name, burst.end_ns, data)
+
+    def fileno(self) -> int | None:
+        return self.port.fileno() if self.room else None
 
     def collect(self) -> int:
         """Take what the DUT has written, and return how much that was."""
@@ -73,27 +81,31 @@ class Connection:
         self._scheduler.call_at(self._inbound_free_ns, self._make_room, len(data))
         host_baud = self.port.host_baud()
         if baud and host_baud and not any(rates_agree(each, baud) for each in (host_baud, earlier_baud) if each):
-            self._note_baud(baud, host_baud)
+            self._disagree(baud, host_baud)
             data = misread(data, host_baud, baud)
         if data:
             self.line.from_host(data)
 
-    def report_losses(self) -> None:
-        if self._lost_bytes:
-            name, lost = self.line.name, self._lost_bytes
+    def report(self) -> None:
+        """Note what has gone wrong so far, each kind once."""
+        name = self.line.name
+        if self._mismatch and not self._mismatch_noted:
+            self._mismatch_noted = True
+            first_ns, device_baud, dut_baud = self._mismatch
+            text = (
+                f"The DUT had the port of {name} at {dut_baud} baud while the device used {device_baud}, "
+                f"so each got garbage from the other from t={first_ns / NS_PER_S:.1f} s"
+            )
+            text += "." if self._agreed_ns is None else f" until they agreed at t={self._agreed_ns / NS_PER_S:.1f} s."
+            self._take.note(first_ns, "wrong-baud", text, device=name, device_baud=device_baud, dut_baud=dut_baud)
+        if lost := self._lost_bytes:
+            self._lost_bytes = 0
             text = f"The DUT did not read {name} in time: its input queue overran, and {lost} bytes were lost."
             self._take.note(self._first_loss_ns, "overrun", text, device=name, lost_bytes=lost)
 
     def _make_room(self, count: int) -> None:
         self.room += count
 
-    def _note_baud(self, device_baud: int, host_baud: int) -> None:
-        if not self._baud_noted:
-            self._baud_noted = True
-            name = self.line.name
-            text = (
-                f"The DUT set the port of {name} to {host_baud} baud while the device used {device_baud}, "
-                "so each got garbage from the other."
-            )
-            now_ns = self._scheduler.now_ns
-            self._take.note(now_ns, "wrong-baud", text, device=name, device_baud=device_baud, dut_baud=host_baud)
+    def _disagree(self, device_baud: int, host_baud: int) -> None:
+        self._mismatch = self._mismatch or (self._scheduler.now_ns, device_baud, host_baud)
+        self._agreed_ns = None

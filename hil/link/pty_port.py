@@ -45,7 +45,7 @@ class PtyPort:
         self.plug(True)
 
     def fileno(self) -> int | None:
-        return self._master if self._open else None
+        return self._master if self._open and not self._early else None
 
     def read(self, limit: int) -> bytes:
         if len(self._early) < limit:

@@ -17,7 +17,7 @@ from hil.clock.wiring import Wiring
 from hil.dut.launch import ESTIMATES_PORT, Launch
 from hil.dut.process import DutProcess
 from hil.dut.process_observer import ProcessObserver
-from hil.dut.process_output import FLOOD_BURST_BYTES, Client, Pipe, Stream
+from hil.dut.process_output import FLOOD_BURST_BYTES, Client, Pipe, Source, Stream
 from hil.dut.process_tree import ProcessTree
 from hil.dut.process_watch import DeafWatch
 from hil.errors import RigError
@@ -76,7 +76,7 @@ class _LocalTake:
             for name, line in rig.lines.items()
         ]
         for connection in connections:
-            cleanup.callback(connection.report_losses)
+            cleanup.callback(connection.report)
         client = None
         if launch.estimates_url:
             client = cleanup.enter_context(closing(Client(launch.estimates_url, launch.greeting)))
@@ -120,13 +120,13 @@ class _LocalTake:
         stderr, self._stderr_end = os.pipe()
         for descriptor in (stdout, self._stdout_end, stderr, self._stderr_end):
             self._cleanup.callback(os.close, descriptor)
-        others = [Stream(client.url, client, take.output)] if client else []
+        others: list[tuple[str, Source]] = [(client.url, client)] if client else []
         if ESTIMATES_PORT in self._launch.named_ports:
-            others.append(Stream("its estimates port", self._add_port(ESTIMATES_PORT, None), take.output))
+            others.append(("its estimates port", self._add_port(ESTIMATES_PORT, None)))
         return [
-            Stream("stdout", Pipe(stdout), take.log if others else take.output),
-            Stream("stderr", Pipe(stderr), take.log),
-            *others,
+            Stream("stdout", Pipe(stdout), take.log if others else take.output, self._scheduler),
+            Stream("stderr", Pipe(stderr), take.log, self._scheduler),
+            *(Stream(name, source, take.output, self._scheduler) for name, source in others),
         ]
 
     def _start(self, clock_page: Path | None) -> tuple[DutProcess, ProcessTree]:
@@ -138,14 +138,14 @@ class _LocalTake:
         return process, self._cleanup.enter_context(closing(ProcessTree(process.keeper_pid)))
 
     def _stop(self, process: DutProcess) -> None:
-        streams, now_ns = self._wiring.streams, self._scheduler.now_ns
+        streams = self._wiring.streams
         limit = sum(stream.total_bytes for stream in streams) + FLOOD_BURST_BYTES // 4
 
         def drain() -> None:
             for stream in streams:
                 while sum(each.total_bytes for each in streams) < limit and stream.collect_last_words():
                     pass
-                stream.flush(now_ns)
+                stream.flush()
 
         try:
             drain()

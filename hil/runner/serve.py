@@ -75,6 +75,7 @@ class _Clients:
     def check(self, t_ns: int) -> None:
         for connection in self._connections:
             connection.port.unread()
+            connection.report()
 
 
 class _Unrecorded:
