@@ -2,13 +2,14 @@
 
 import logging
 import math
+from collections import defaultdict
 from functools import lru_cache
 
 import numpy as np
 
 from filters import kalman
 from filters.estimators.eskf import models
-from filters.estimators.eskf.gate import Scatter, chi_square_limit, weigh
+from filters.estimators.eskf.gate import Gate, Scatter, chi_square_limit, weigh
 from filters.estimators.eskf.navigator import Navigator
 from filters.estimators.eskf.past import Past
 from filters.estimators.eskf.states import POSITION, RANGE_SCALE
@@ -23,7 +24,8 @@ log = logging.getLogger(__name__)
 _NOWHERE = Origin(45.0, 0.0, 0.0)
 _RECENT_S = 1.2
 _PATIENCE_S = 2.0
-_SLOW_M_S = 3.0
+_SOLVE_EVERY_S = 0.25  # it costs as much as a hundred updates
+_SLOW_M_S = 1.5
 _ROUGHLY_M = 100.0
 _FIXED_DOWN_SIGMA_M = 0.02
 
@@ -41,10 +43,12 @@ class BeaconAid:
         self._fixed_down = setup.devices["beacons"].fixed_down if "beacons" in setup.devices else None
         self._beacon_geodetic = lru_cache(maxsize=256)(self._geodetic)
         self._recent: dict[int, tuple[float, Range]] = {}
-        self._missed_s: dict[int, float] = {}
+        self._gates: defaultdict[int, Gate] = defaultdict(Gate)
+        self._first_heard_s, self._solved_s = math.inf, -math.inf
         self._range_scatter, self._position_scatter = Scatter(0.02, 30.0), Scatter(0.02, 30.0)
 
     def hear(self, measured: BeaconRanges) -> None:
+        self._first_heard_s = min(self._first_heard_s, measured.time_s)
         fresh = {address: each for address, each in self._recent.items() if each[0] > measured.time_s - _RECENT_S}
         self._recent = fresh | {each.address: (measured.time_s, each) for each in measured.ranges}
 
@@ -64,7 +68,7 @@ class BeaconAid:
                 self._position_scatter.learn(gate.surprise)
             if passed or not gate.out_of_patience(_PATIENCE_S):
                 return passed
-        self._adopt(navigator, time_s, np.array(measured.position_ned), np.diag(np.square(sigmas)))
+        self._adopt(navigator, time_s, np.array(measured.position_ned), np.diag(np.square(sigmas)), navigator.located)
         return True
 
     def take_ranges(self, navigator: Navigator, measured: BeaconRanges, leads: bool) -> bool:
@@ -82,17 +86,27 @@ class BeaconAid:
         observation = models.ranges(core, past, navigator.lever_arm("beacons"), places, distances, sigma)
         sound = self._fuse_sound_ranges(navigator, observation, leads)
         if leads:
-            self._missed_s |= {each.address: time_s for each, ok in zip(measured.ranges, sound, strict=True) if not ok}
-        # One beacon that keeps disagreeing has an echo or has been moved. If half of them do, the filter is lost.
-        missing = sum(self._missed_s.get(address, -math.inf) >= heard[0] for address, heard in self._recent.items())
-        gate.note(time_s, 2 * missing < len(self._recent))
-        if gate.rejecting(time_s):
-            core.loosen(slice(RANGE_SCALE, RANGE_SCALE + 1), core.tuning.range_scale)
-        if gate.out_of_patience(_PATIENCE_S):
-            return self._solve(navigator, time_s, sigma, leads)
+            for each, passed in zip(measured.ranges, sound, strict=True):
+                self._gates[each.address].note(time_s, passed)
+        if self._is_lost(navigator, time_s) and self._solve(navigator, time_s, sigma, leads, lost=True):
+            return True
         if self._fixed_down is not None:
             self._hold_height(navigator, time_s, self._fixed_down)
         return all(sound)
+
+    def _is_lost(self, navigator: Navigator, time_s: float) -> bool:
+        """One beacon that disagrees has an echo or has been moved. If half of them do, the filter is to blame.
+
+        So it may be if that one never did agree: three distances also fit the mirror image of the true position.
+        """
+        core, gate = navigator.core, navigator.gates["beacons"]
+        rejecting = [each for address in self._recent if (each := self._gates[address]).rejecting(time_s)]
+        gate.note(time_s, 2 * len(rejecting) < len(self._recent))
+        if gate.rejecting(time_s):
+            core.loosen(slice(RANGE_SCALE, RANGE_SCALE + 1), core.tuning.range_scale)
+        return gate.out_of_patience(_PATIENCE_S) or any(
+            each.out_of_patience(core.tuning.gate_time) for each in rejecting
+        )
 
     def _fuse_sound_ranges(self, navigator: Navigator, observation: models.Observation, leads: bool) -> list[bool]:
         """Each distance is tested against the prediction and the other distances together, worst first."""
@@ -124,9 +138,12 @@ class BeaconAid:
         observation = models.position(past, navigator.lever_arm("beacons"), place, sigmas)
         navigator.core.correct(weigh(navigator.core, observation.rows(slice(2, 3))))
 
-    def _solve(self, navigator: Navigator, time_s: float, sigma: float, leads: bool) -> bool:
-        if len(self._recent) < 3:
+    def _solve(self, navigator: Navigator, time_s: float, sigma: float, leads: bool, lost: bool = False) -> bool:
+        """Start from a position that fits all the recent distances, if there is one."""
+        enough = 3 if time_s > self._first_heard_s + _RECENT_S else 4
+        if len(self._recent) < enough or self._solved_s < time_s < self._solved_s + _SOLVE_EVERY_S:
             return False
+        self._solved_s = time_s
         tuning = navigator.core.tuning
         beacons = np.array([each.beacon_ned for _, each in self._recent.values()])
         distances = np.array([each.distance_m for _, each in self._recent.values()])
@@ -134,17 +151,19 @@ class BeaconAid:
         sigma = math.hypot(sigma, tuning.range_bias, tuning.range_scale * distances.mean(), age_s * tuning.manoeuvre)
         found = trilaterate(beacons, distances, sigma, self._fixed_down)
         if found is not None:
-            self._adopt(navigator, time_s, *found)
+            self._adopt(navigator, time_s, *found, lost)
+            self._gates.clear()
         elif leads and not navigator.located:
-            self._range_scatter.learn(math.inf)
+            self._range_scatter.widen()
         return found is not None
 
-    def _adopt(self, navigator: Navigator, time_s: float, position_ned: Array, covariance: Array) -> None:
+    def _adopt(self, navigator: Navigator, time_s: float, position_ned: Array, covariance: Array, lost: bool) -> None:
         core, gate = navigator.core, navigator.gates["beacons"]
-        if gate.rejecting(time_s):
+        navigator.begin_velocity(_SLOW_M_S)
+        if lost:
             navigator.recover(time_s, _SLOW_M_S)
         place = self._geodetic(tuple(position_ned))
-        if navigator.located and not gate.rejecting(time_s) and math.hypot(*core.motion.offset_to(place)) < _ROUGHLY_M:
+        if navigator.located and not lost and math.hypot(*core.motion.offset_to(place)) < _ROUGHLY_M:
             core.loosen(POSITION, 1.0)
         else:
             navigator.locate(place, self._on_earth, _ROUGHLY_M)

@@ -7,7 +7,7 @@ import numpy as np
 from filters.estimators.eskf import models, states
 from filters.estimators.eskf.core import Core, Step
 from filters.estimators.eskf.gate import Gate
-from filters.estimators.eskf.states import FIELD, YAW
+from filters.estimators.eskf.states import FIELD
 from hil.nav.quaternion import Triple
 
 _EARTHLY_GAUSS = 0.15, 0.9
@@ -63,7 +63,7 @@ class Compass:
     def _acquire(self, core: Core, step: Step, reading_n: Triple, heading_from_motion: bool) -> None:
         north, east, down = (reading_n - step.mat_nb @ core.values[states.MAG_BIAS]).tolist()
         horizontal, bearing = math.hypot(north, east), math.atan2(east, north)
-        tilt_sigma = max(core.sigma(YAW - 2), core.sigma(YAW - 1))
+        tilt_sigma = core.tilt_sigma()
         settled = tilt_sigma < _SETTLED_TILT
         if not self._is_earthly(horizontal, down, tilt_sigma):
             self.has_pointed &= not settled or not self._aided

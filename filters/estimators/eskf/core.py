@@ -69,6 +69,9 @@ class Core:
     def sigma(self, state: int) -> float:
         return math.sqrt(self.covariance[state, state])
 
+    def tilt_sigma(self) -> float:
+        return max(self.sigma(YAW - 2), self.sigma(YAW - 1))
+
     def advance(self, increment: Increment, field_b: Triple | None) -> None:
         if not self._sums:
             self._velocity_before = self.motion.velocity_n

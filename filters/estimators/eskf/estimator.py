@@ -79,7 +79,7 @@ class Eskf(Estimator[Tuning]):
         if core.motion.time_s >= core.propagated_s + _STEP_S:
             self._step()
             self._review()
-        return not screen.spiked
+        return not screen.dropped_a_spike
 
     def _level(self, sample: Imu) -> None:
         self._levelling.append(sample)

@@ -82,6 +82,9 @@ class Scatter:
     def learn(self, surprise: float) -> None:
         self.factor = min(max(self.factor * math.exp(self._pace * (min(surprise, 4.0) - 0.8)), 1.0), self._most)
 
+    def widen(self) -> None:
+        self.factor = min(self.factor * 1.5, self._most)
+
 
 def weigh(core: Core, observation: Observation) -> kalman.Innovation:
     return kalman.weigh(core.covariance, observation.residual, observation.jacobian, np.diag(observation.variances))

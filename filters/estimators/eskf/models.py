@@ -55,10 +55,11 @@ def ranges(
     jacobian = directions @ place_jacobian * scale
     jacobian[:, states.RANGE_BIAS], jacobian[:, states.RANGE_SCALE] = 1, lengths
     # A sphere is not a plane: uncertainty across the line of sight lengthens the distance by an unknown amount.
+    # That is capped, or else an uncertain filter would ignore the distances and grow more uncertain still.
     spread = core.covariance[POSITION, POSITION]
     bulges = (spread.trace() - np.vecdot(directions @ spread, directions)) / (2 * lengths)
     residual = distances - lengths * scale - core.values[states.RANGE_BIAS]
-    return Observation(residual, jacobian, sigma**2 + variance + 2 * bulges**2)
+    return Observation(residual, jacobian, sigma**2 + variance + np.minimum(2 * bulges**2, sigma**2))
 
 
 def body_velocity(past: Past, lever_b: Triple, measured_b: Triple, sigma: float) -> Observation:

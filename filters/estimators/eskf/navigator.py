@@ -19,7 +19,7 @@ COASTING_AFTER_S = 2.6
 
 _FIRST_TILT_SIGMA = 0.15
 _UNKNOWN_HEADING_SIGMA = 0.6
-_UNKNOWN_SPEED_M_S = 30.0, 30.0, 2.0
+_UNKNOWN_SPEED_M_S, _UNKNOWN_CLIMB_M_S = 50.0, 2.0
 _RELAPSE_S = 30.0
 _ASTRAY_FOR_S = 2.0
 
@@ -95,11 +95,11 @@ class Navigator:
             core.motion.geodetic = core.surveyed
         return step
 
-    def begin_velocity(self) -> None:
+    def begin_velocity(self, speed_m_s: float = _UNKNOWN_SPEED_M_S) -> None:
         """Until now the velocity was only a means of finding gravity, and a steady turn would have fooled that."""
         if not self.has_velocity:
             self.has_velocity = True
-            self.core.forget(VELOCITY, _UNKNOWN_SPEED_M_S)
+            self.core.forget(VELOCITY, (speed_m_s, speed_m_s, min(speed_m_s / 4, _UNKNOWN_CLIMB_M_S)))
             self.core.loosen(states.TILT, 0.03)
 
     def locate(self, geodetic: Triple, on_earth: bool, sigma_m: float) -> None:

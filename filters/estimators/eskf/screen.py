@@ -15,8 +15,10 @@ LONGEST_GAP_S = 1.0
 
 _HISTORY_S = 3.5  # a little over the age of the oldest measurement that a driver lets through
 _MEMORY_S = 0.5
+_ALIASED = 0.2  # of the power of a vibration, which would otherwise integrate to nothing
 _SPIKE_SIGMAS = 10.0
 _SMALLEST_SPIKE = 0.25, 2.5  # rad/s, m/s^2
+_TRACE = 0.15
 _UNSEEN_CHANGE = np.array([0.3] * 3 + [1.0] * 3)  # of a rate or a force in one second without samples
 _STUCK_SAMPLES = 6
 _STUCK_NOISE = np.array([0.15] * 3 + [1.0] * 3)  # rad/s/√Hz, m/s^2/√Hz
@@ -30,12 +32,12 @@ class Screen:
     def __init__(self, tuning: Tuning) -> None:
         self.history: deque[Increment] = deque(maxlen=4096)
         self.time_s = -math.inf
-        self.spiked = False
+        self.dropped_a_spike = False
         self._quoted = np.array([tuning.gyro_noise] * 3 + [tuning.accel_noise] * 3) ** 2
         self._vibration = np.zeros(6)
         self._usual_dt = math.inf
         self._last: Reading = ()
-        self._last_raw: Reading = ()
+        self._withheld: Reading | None = None
         self._readings: list[Reading] = []
         self._doubt = np.zeros(6)
         self._stuck = np.zeros(6, dtype=bool)
@@ -44,26 +46,24 @@ class Screen:
     def take(self, sample: Imu) -> Increment | None:
         """None for the first sample, and the first after a long gap."""
         dt, self.time_s = sample.time_s - self.time_s, sample.time_s
-        reading = raw = sample.rate_b + sample.force_b
+        reading: Reading = sample.rate_b + sample.force_b
+        last, withheld = self._last, self._withheld
+        self._last, self._withheld, self.dropped_a_spike = reading, None, False
         if dt > LONGEST_GAP_S:
             self.history.clear()
-            self._last = self._last_raw = raw
-            self._readings, self.spiked = [], False
+            self._readings = []
             return None
-        p, q, r, x, y, z = last = self._last
-        self.spiked = self._leaps(raw, last) and self._leaps(raw, self._last_raw) and not self.spiked
-        if dt > 1.5 * self._usual_dt:
-            self.spiked = False
+        if withheld is not None:
+            last = self._judge(withheld, last, reading)
+        elif dt > 1.5 * self._usual_dt:
             self._doubt += (_UNSEEN_CHANGE**2 + 4 * self._vibration / self._usual_dt) * dt**4
             self._doubt += self._vibration * dt * dt / self._usual_dt / 2
-        elif self.spiked:
-            # It may have been a true jolt. If it was a step, the next sample will be let through.
-            self._doubt += np.minimum(np.subtract(raw, last) ** 2, 25 * _UNSEEN_CHANGE**2) * (dt / 4) ** 2
-            reading = last  # type: ignore[assignment]
+        elif self._leap(reading, last) > 1:
+            self._withheld, reading = reading, last
+            self._last = last
         self._usual_dt = dt if self._usual_dt == math.inf else self._usual_dt + 0.05 * (dt - self._usual_dt)
-        self._last, self._last_raw = reading, raw
         self._readings.append(reading)
-        a, b, c, d, e, f = reading
+        (p, q, r, x, y, z), (a, b, c, d, e, f) = last, reading
         increment = Increment(dt, ((p + a) / 2, (q + b) / 2, (r + c) / 2), ((x + d) / 2, (y + e) / 2, (z + f) / 2))
         self.history.append(increment)
         return increment
@@ -72,13 +72,25 @@ class Screen:
         """What the samples since the last call, which span `dt`, add to the angles and velocities along body axes."""
         if len(self._readings) > _STUCK_SAMPLES:
             self._study(np.array(self._readings))
-        density = np.maximum(self._quoted, self._vibration) + self._stuck * _STUCK_NOISE**2
+        density = np.maximum(self._quoted, self._vibration * _ALIASED) + self._stuck * _STUCK_NOISE**2
         variances, self._doubt = density * dt + self._doubt, np.zeros(6)
         return variances
 
-    def _leaps(self, reading: Reading, other: Reading) -> bool:
+    def _leap(self, reading: Reading, other: Reading) -> float:
+        """1 is the least that could be a spike."""
         rate_limit, force_limit = self._spike_limits
-        return math.dist(reading[:3], other[:3]) > rate_limit or math.dist(reading[3:], other[3:]) > force_limit
+        return max(math.dist(reading[:3], other[:3]) / rate_limit, math.dist(reading[3:], other[3:]) / force_limit)
+
+    def _judge(self, withheld: Reading, before: Reading, after: Reading) -> Reading:
+        """A spike leaves no trace in the next sample, whereas a true jolt rings or lasts.
+
+        Returns what the next increment must start from: for a jolt, that also makes up for the increment before.
+        """
+        self.dropped_a_spike = self._leap(after, before) < _TRACE * self._leap(withheld, before)
+        if self.dropped_a_spike:
+            return before
+        self._readings[-1:] = [withheld]
+        return tuple(2 * jolt - calm for jolt, calm in zip(withheld, before, strict=True))
 
     def _study(self, readings: Array) -> None:
         self._readings = []

@@ -53,7 +53,7 @@ class Tuning:
     """The least noise of the Doppler log, whatever its figure of merit, m/s."""
     manoeuvre: float = 0.3
     """Without an IMU: how much the velocity changes in a second at low speed, m/s."""
-    sway: float = 0.5
+    sway: float = 1.0
     """With an IMU alone: how far the velocity strays from its mean, m/s."""
     car_slip: float = 0.05
     """A car's speed sideways and upwards, m/s/√Hz."""

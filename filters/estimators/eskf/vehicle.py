@@ -7,7 +7,6 @@ import numpy as np
 from filters.estimators.eskf import models
 from filters.estimators.eskf.core import Core, Step
 from filters.estimators.eskf.gate import Gate, weigh
-from filters.estimators.eskf.states import YAW
 from filters.installation import Vehicle
 from hil.nav.earth import Array
 from hil.nav.quaternion import conjugate, rotate
@@ -31,7 +30,9 @@ class Assumptions:
         self._still_gate = Gate()
 
     def of_the_vehicle(self, core: Core, step: Step, imu_variances: Array, score: bool) -> None:
-        if self._vehicle == "none" or (self._vehicle == "car" and self._stands_still(core, step, imu_variances)):
+        if self._vehicle == "none" or core.tilt_sigma() > _LOST_TILT:
+            return
+        if self._vehicle == "car" and self._stands_still(core, step, imu_variances):
             return
         motion, tuning = core.motion, core.tuning
         yaw_rate = float(step.mat_nb[2] @ step.rate_b)
@@ -68,5 +69,5 @@ def sway(core: Core, step: Step) -> None:
 
 def stay_upright(core: Core, step: Step) -> None:
     """After minutes without aid the position is worthless, but roll and pitch need not be."""
-    if max(core.sigma(YAW - 2), core.sigma(YAW - 1)) > _LOST_TILT:
+    if core.tilt_sigma() > _LOST_TILT:
         core.correct(weigh(core, models.no_acceleration(step, _MEAN_ACCELERATION_M_S2**2 / step.dt)))
