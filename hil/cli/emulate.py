@@ -49,6 +49,7 @@ def render(
     seed: options.Seed = None,
     fault: options.Faults = None,
     trajectory: options.Trajectory = None,
+    truth_rate: Annotated[int, Option(metavar="HZ", min=1, max=1000, help="Rows of truth.csv each second.")] = 20,
 ) -> None:
     """Write each device's bytes, and the truth, to files."""
     from hil.report.escaping import printable
@@ -57,7 +58,9 @@ def render(
 
     loaded = load_scenario(scenario, seed=seed, faults=fault or (), trajectory=trajectory)
     with progress_bar() as advance:
-        sizes = render_scenario(loaded, out, lambda t: advance(printable(loaded.name), t, loaded.duration_s))
+        sizes = render_scenario(
+            loaded, out, truth_rate, lambda t: advance(printable(loaded.name), t, loaded.duration_s)
+        )
     for note in loaded.survey.notes:
         print(printable(f"note: {note}"))
     for path, size in sizes.items():

@@ -23,6 +23,8 @@ class World:
     truth: Truth
     start: datetime
     duration_s: float
+    """Of this take."""
+    scenario_duration_s: float
     seed: int
     scheduler: Scheduler
 
@@ -31,7 +33,7 @@ class Site:
     def __init__(self, name: str, settings: DeviceSettings, world: World) -> None:
         self.name = name
         self.start = world.start
-        self.duration_s = world.duration_s
+        self.duration_s = world.scenario_duration_s
         self.plane = world.truth.plane
         self.line = Line(name, world.scheduler, settings.baud, settings.delivery)
         self.disturbances: list[Callable[[Reading], None]] = []

@@ -15,7 +15,7 @@ COLUMNS = ("t", "north", "east", "down", "vn", "ve", "vd", "roll_deg", "pitch_de
 # At 100 Hz a straight line is 0.1 mm off under 1 g, and 0.01 degrees off on a 20 degree roll each second.
 _RATE_HZ = 100
 _MOST_ROWS = 1_000_000
-_BLOCK_ROWS = 20_000
+_BLOCK_ROWS = 4000
 
 
 class Track:
@@ -24,10 +24,10 @@ class Track:
         self.plane = plane
 
     @classmethod
-    def sample(cls, truth: Truth, duration_s: float) -> Self:
-        steps = min(math.ceil(duration_s * _RATE_HZ), _MOST_ROWS)
+    def sample(cls, truth: Truth, duration_s: float, rate_hz: float = _RATE_HZ) -> Self:
+        steps = min(math.ceil(duration_s * rate_hz), _MOST_ROWS)
         rows = np.empty((steps + 1, len(COLUMNS)))
-        rows[:, 0] = np.arange(steps + 1) / min(_RATE_HZ, steps / duration_s)
+        rows[:, 0] = np.arange(steps + 1) / min(rate_hz, steps / duration_s)
         for first in range(0, len(rows), _BLOCK_ROWS):
             block = rows[first : first + _BLOCK_ROWS]
             state = truth.at(block[:, 0].copy())

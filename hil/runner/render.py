@@ -19,7 +19,7 @@ _MANIFEST = "render.json"
 _STEP_S = 30.0
 
 
-def render(scenario: Scenario, out: Path, progress: Callable[[float], None]) -> dict[Path, int]:
+def render(scenario: Scenario, out: Path, truth_rate_hz: float, progress: Callable[[float], None]) -> dict[Path, int]:
     """Write `<device>.bin` and truth.csv, and return the number of bytes that each device sent."""
     rig = build_rig(scenario)
     paths = {name: out / f"{name}.bin" for name in rig.devices}
@@ -34,7 +34,7 @@ def render(scenario: Scenario, out: Path, progress: Callable[[float], None]) -> 
         for t_ns in [*range(0, end_ns, to_ns(_STEP_S)), end_ns]:
             rig.world.scheduler.run_until(t_ns)
             progress(t_ns / 1e9)
-        write_csv(out / "truth.csv", Track.sample(rig.world.truth, scenario.duration_s).table())
+        write_csv(out / "truth.csv", Track.sample(rig.world.truth, scenario.duration_s, truth_rate_hz).table())
     return {path: path.stat().st_size for path in paths.values()}
 
 

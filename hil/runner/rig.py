@@ -33,7 +33,9 @@ class Rig:
 def build_rig(scenario: Scenario, duration_s: float | None = None, faults: Sequence[Fault] | None = None) -> Rig:
     """The options stand in for the scenario's own, for a check's extra takes."""
     truth = scenario.trajectory.truth(scenario.plane, scenario.start, scenario.duration_s)
-    world = World(truth, scenario.start, duration_s or scenario.duration_s, scenario.seed, Scheduler())
+    world = World(
+        truth, scenario.start, duration_s or scenario.duration_s, scenario.duration_s, scenario.seed, Scheduler()
+    )
     devices = {name: _build_device(scenario, name, world) for name in scenario.devices}
     return Rig(world, devices, _attach(scenario.faults if faults is None else faults, devices, world))
 

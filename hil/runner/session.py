@@ -4,8 +4,8 @@ import logging
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -105,14 +105,15 @@ class _Session:
     ) -> None:
         self._scenario, self._progress = scenario, progress
         self._clock, clock_remark = choose_clock(realtime)
-        self._rig = rig = build_rig(scenario)
+        remarks = [*scenario.survey.notes, *filter(None, [clock_remark])]
+        with _warnings_to(remarks.append):
+            self._rig = rig = build_rig(scenario)
         self._dut_place = f"{scenario.source}: dut.command" if "--dut" not in (scenario.arguments or ()) else "--dut"
         try:
             setup = setup_table(scenario.dut, scenario.plane, rig.devices)
             self._launch = plan_launch(scenario.dut, setup, rig.devices, scenario.dut_folder, scratch)
         except InputError as error:
             raise InputError(f"{self._dut_place}: {error}") from None
-        remarks = [*scenario.survey.notes, *filter(None, [clock_remark])]
         if not scenario.checks:
             remarks.append("the scenario has no checks, so the default set applies")
         header = describe(scenario, rig, self._launch, self._clock, remarks, repeat_command)
@@ -153,7 +154,9 @@ class _Session:
 
     def _retake(self, name: str, duration_s: float, faults: Sequence[Fault]) -> None:
         take = self.recording.takes[name] = Take()
-        self._play_take(name, build_rig(self._scenario, duration_s, faults))
+        with _warnings_to(lambda text: None):  # the main take has had them
+            rig = build_rig(self._scenario, duration_s, faults)
+        self._play_take(name, rig)
         if take.ending and take.ending.kind == "interrupted":
             raise KeyboardInterrupt
 
@@ -171,14 +174,11 @@ class _Session:
                 run_folder.replace_earlier_run(self._folder)
                 self._flushed_at = time.monotonic()
 
-        handler = _WarningsAsNotes(take, rig)
-        logging.getLogger("navhil").addHandler(handler)
         try:
-            ending = drive(rig, self._launch, take, clock=self._clock, progress=on_progress)
+            with _warnings_to(lambda text: take.note(rig.world.scheduler.now_ns, "warning", text)):
+                ending = drive(rig, self._launch, take, clock=self._clock, progress=on_progress)
         except InputError as error:
             raise InputError(f"{self._dut_place}: {error}") from None
-        finally:
-            logging.getLogger("navhil").removeHandler(handler)
         _note_firings(rig, take)
         take.ending = ending
 
@@ -190,15 +190,20 @@ class _Session:
                 raise InputError(f"{self._scenario.source}: dut: {line.rpartition('setup.toml: ')[2]}")
 
 
-class _WarningsAsNotes(logging.Handler):
+@contextmanager
+def _warnings_to(sink: Callable[[str], None]) -> Iterator[None]:
     """An emulator's warning, such as motion beyond its range, belongs with the verdict that it may explain."""
 
-    def __init__(self, take: Take, rig: Rig) -> None:
-        super().__init__(logging.WARNING)
-        self._take, self._scheduler = take, rig.world.scheduler
+    class Forward(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            sink(record.getMessage())
 
-    def emit(self, record: logging.LogRecord) -> None:
-        self._take.note(self._scheduler.now_ns, "warning", record.getMessage())
+    logger, handler = logging.getLogger("navhil"), Forward(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def _note_frames(line: Line, take: Take) -> None:

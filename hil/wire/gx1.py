@@ -136,7 +136,7 @@ class Gx1Decoder(Decoder):
             if words[-1] != expected:
                 # Bytes may be missing, so the search goes on inside the frame, but the next one is due after it.
                 self._due += reply.length
-                return Skip(1, f"checksum is {words[-1]:04X}, expected {expected:04X}", reply.type)
+                return Skip(1, f"wrong checksum: received {words[-1]:04X}, expected {expected:04X}", reply.type)
         elif words[-1] != expected:
             return Skip(1)
         elif not (confirmed := self._confirmed(reply, data, end, offset + reply.length, final)):

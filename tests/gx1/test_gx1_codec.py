@@ -99,7 +99,7 @@ def test_gain_scales_can_change_between_frames():
 def test_each_bad_frame_is_counted_and_explained():
     decoder = Gx1Decoder()
     found = decoder.feed(record(254) + spoiled(record(256)) + spoiled(record(258)) + record(260))
-    assert found[1] == Damage(23, 23, "checksum is EEA8, expected EEE8", "stab-euler-vectors")
+    assert found[1] == Damage(23, 23, "wrong checksum: received EEA8, expected EEE8", "stab-euler-vectors")
     assert (decoder.good_frames, decoder.bad_frames, decoder.skipped_bytes) == (2, 2, 46)
 
 

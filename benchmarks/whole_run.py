@@ -1,0 +1,97 @@
+"""`hil run` as a user starts it: its speed beside python-ins, how it scales with the scenario's length, and --help."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyins
+import tomli_w
+
+import hil
+from hil.nav.rotation import matrix_to_euler
+
+HIL = Path(sys.executable).with_name("hil")
+ROUNDS = 3
+
+
+def timed(*arguments: object) -> tuple[float, float]:
+    """The wall time of a hil command, and the peak memory in MB of the largest of its processes."""
+    began = time.perf_counter()
+    with subprocess.Popen([HIL, *map(str, arguments)], stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, f"hil {arguments} did not pass"
+    return time.perf_counter() - began, usage.ru_maxrss / 1000
+
+
+def python_ins_s(scenario: hil.Scenario, samples: int) -> float:
+    """Its feedback filter on the same motion, with 1 Hz positions and velocities, and with no port or decoding."""
+    t = np.linspace(0, scenario.duration_s, samples)
+    state = scenario.trajectory.truth(scenario.plane, scenario.start, scenario.duration_s).at(t)
+    columns = [
+        state.lat_deg,
+        state.lon_deg,
+        state.height_m,
+        state.velocity_n,
+        np.degrees(matrix_to_euler(state.mat_nb)),
+    ]
+    truth = pd.DataFrame(np.column_stack(columns), t, pyins.util.TRAJECTORY_COLS)
+    imu = pd.DataFrame(
+        np.hstack([state.angular_rate_b, state.specific_force_b]), t, pyins.util.GYRO_COLS + pyins.util.ACCEL_COLS
+    )
+    increments = pyins.strapdown.compute_increments_from_imu(imu, "rate")
+    fixes = truth.iloc[:: round(samples / scenario.duration_s)]
+
+    def run(rows: int) -> None:
+        pyins.filters.run_feedback_filter(
+            *(truth.iloc[0], 3, 0.1, 1, 5, increments.iloc[:rows]),
+            gyro_model=pyins.inertial_sensor.EstimationModel(bias_sd=0.01, noise=1e-3),
+            accel_model=pyins.inertial_sensor.EstimationModel(bias_sd=0.1, noise=3e-3),
+            measurements=[pyins.measurements.Position(fixes, 3), pyins.measurements.NedVelocity(fixes, 0.1)],
+        )
+
+    run(100)  # it compiles on first use
+    began = time.perf_counter()
+    run(samples)
+    return time.perf_counter() - began
+
+
+def long_scenario(folder: Path, duration_s: int) -> Path:
+    table = hil.load_scenario("boat-dropout").as_table()
+    table |= {"duration": duration_s, "trajectory": {"kind": "circle", "radius": 200, "speed": 3, "waves": {}}}
+    # The extra runs of the checksum check take the same time at any length, which would flatter the ratio.
+    table["checks"] = [check for check in table["checks"] if check["kind"] != "checksum"]
+    (folder / "long.toml").write_text(tomli_w.dumps(table))
+    return folder / "long.toml"
+
+
+def measure() -> list[tuple[str, str]]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        wall_s = float(np.median([timed("run", "boat-dropout", "--out", folder / "boat")[0] for _ in range(ROUNDS)]))
+        result = json.loads((folder / "boat" / "result.json").read_text())
+        ours = (result["duration"] + result["extra_duration"]) / wall_s
+        theirs = result["duration"] / python_ins_s(hil.load_scenario("boat-dropout"), result["estimates"])
+        short_s, _ = timed("run", long_scenario(folder, 360), "--out", folder / "long")
+        long_s, peak_mb = timed("run", long_scenario(folder, 3600), "--out", folder / "long")
+    help_s = np.median([timed("--help")[0] for _ in range(5)])
+    return [
+        ("boat-dropout with hil-filter", f"{wall_s:.1f} s, {ours:.0f} times real time (at least 20)"),
+        (
+            "python-ins on as many samples",
+            f"{theirs:.1f} times real time; we are {ours / theirs:.1f} times as fast (at least 2)",
+        ),
+        ("an hour against six minutes", f"{long_s:.0f} s, {long_s / short_s:.1f} times as long (at most 12)"),
+        ("peak memory of the hour", f"{peak_mb:.0f} MB (at most 500)"),
+        ("hil --help", f"{help_s:.2f} s (at most 0.4)"),
+    ]
+
+
+if __name__ == "__main__":
+    for label, figure in measure():
+        print(f"{label}: {figure}")
