@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import catalogue, decode, emulate, judge
+from hil.cli import campaign, catalogue, decode, doctor, emulate, export, judge, probe, record, replay, report, tune
 from hil.errors import InputError, RigError
 
 app = typer.Typer(
@@ -25,6 +25,14 @@ app.command()(catalogue.new)
 app.command()(emulate.serve)
 app.command()(emulate.render)
 app.command()(decode.decode)
+app.command()(campaign.campaign)
+app.command()(tune.tune)
+app.command()(report.report)
+app.command()(export.export)
+app.command()(record.record)
+app.command()(replay.replay)
+app.command()(probe.probe)
+app.command()(doctor.doctor)
 
 
 def _print_version(wanted: bool) -> None:

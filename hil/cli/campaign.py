@@ -1,0 +1,5 @@
+"""`hil campaign`."""
+
+
+def campaign() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`hil doctor`."""
+
+
+def doctor() -> None:
+    raise NotImplementedError

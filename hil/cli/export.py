@@ -1,0 +1,5 @@
+"""`hil export`."""
+
+
+def export() -> None:
+    raise NotImplementedError

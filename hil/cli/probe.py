@@ -1,0 +1,5 @@
+"""`hil probe`."""
+
+
+def probe() -> None:
+    raise NotImplementedError

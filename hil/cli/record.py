@@ -1,0 +1,5 @@
+"""`hil record`."""
+
+
+def record() -> None:
+    raise NotImplementedError

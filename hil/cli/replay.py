@@ -1,0 +1,5 @@
+"""`hil replay`."""
+
+
+def replay() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`hil report`."""
+
+
+def report() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`hil tune`."""
+
+
+def tune() -> None:
+    raise NotImplementedError
