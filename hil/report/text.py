@@ -55,6 +55,16 @@ def sentence(finding: Finding) -> str:
     return printable(" ".join(filter(None, parts)) + (f": {finding.detail}" if finding.detail else ""))
 
 
+def about(finding: Finding) -> str:
+    """The last column of the table. Why a finding did not pass is said in its sentence."""
+    parts = [finding.device, finding.window and _span(finding.window), _CLOCKS.get(finding.clock or "")]
+    return ", ".join(filter(None, [*parts, finding.detail if finding.verdict == "pass" else ""]))
+
+
+def log_line(t_ns: int, line: str) -> str:
+    return f"[{t_ns / 1e9:9.3f}] {printable(line)}"
+
+
 def heading(recording: Recording) -> str:
     header = recording.header
     return printable(f"{header.name}: {header.duration:g} s, seed {header.seed}, {header.clock}")
@@ -63,12 +73,7 @@ def heading(recording: Recording) -> str:
 def table(judgement: Judgement) -> list[str]:
     rows = [("", "family", "check", "value", "limit", "")]
     for finding in judgement.findings:
-        about = [finding.device, finding.window and _span(finding.window), _CLOCKS.get(finding.clock or "")]
-        about.append(finding.detail if finding.verdict == "pass" else "")
-        value, limit = comparison(finding)
-        rows.append(
-            (WORDS[finding.verdict], finding.family, finding.name, value, limit, ", ".join(filter(None, about)))
-        )
+        rows.append((WORDS[finding.verdict], finding.family, finding.name, *comparison(finding), about(finding)))
     widths = [max(len(row[column]) for row in rows) for column in range(5)]
     layout = "{:<%d}  {:<%d}  {:<%d}  {:>%d}  {:<%d}  {}" % tuple(widths)  # noqa: UP031
     return [printable(layout.format(*row).rstrip()) for row in rows] if judgement.findings else []
@@ -80,13 +85,18 @@ def notes(recording: Recording) -> list[str]:
     return [printable(f"note: {text}") for text in texts[:_MOST_NOTES] + more]
 
 
+def problems(recording: Recording, judgement: Judgement) -> list[Finding]:
+    """Failures first. None if the rig broke off, since then the one reason is among the doubts."""
+    if recording.ending.kind != "completed" and not recording.ending.blames_the_dut:
+        return []
+    return [each for verdict in ("fail", "inconclusive") for each in judgement.findings if each.verdict == verdict]
+
+
 def evidence(recording: Recording, judgement: Judgement) -> list[str]:
     """What did not pass, and the end of the DUT's log."""
     if judgement.verdict == "pass":
         return []
-    lines = [sentence(f) for verdict in ("fail", "inconclusive") for f in judgement.findings if f.verdict == verdict]
-    if recording.ending.kind != "completed" and not recording.ending.blames_the_dut:
-        lines = []
+    lines = [sentence(finding) for finding in problems(recording, judgement)]
     lines += [printable(f"INCONCLUSIVE {doubt}") for doubt in judgement.doubts]
     tail = [printable(f"  {line[:_LOG_COLUMNS]}") for _, line in recording.log()[-_LOG_LINES:]]
     return [*lines, *(["The end of the DUT's log:", *tail] if tail else ["The DUT's log is empty."])]

@@ -12,8 +12,9 @@ from hil.errors import InputError, RigError
 from hil.recording.file import is_recording
 from hil.recording.recording import Recording
 from hil.report.csv_file import write_csv
-from hil.report.escaping import printable
 from hil.report.result import result_table
+from hil.report.run_page import run_page
+from hil.report.text import log_line
 
 RECORDING = "recording.mcap"
 NEW_RECORDING = "recording.mcap.new"
@@ -83,6 +84,7 @@ def write_results(folder: Path, recording: Recording, judgement: Judgement, wall
         write_csv(folder / "truth.csv", recording.truth.table())
         write_csv(folder / "estimates.csv", recording.estimates.table())
         with (folder / "dut.log").open("w", encoding="utf-8") as log:
-            log.writelines(f"[{t_ns / 1e9:9.3f}] {printable(line)}\n" for t_ns, line in recording.log())
+            log.writelines(f"{log_line(t_ns, line)}\n" for t_ns, line in recording.log())
+        (folder / "report.html").write_text(run_page(recording, judgement), encoding="utf-8")
         result = result_table(recording, judgement, round(wall_time_s(), 3))
         (folder / "result.json").write_text(json.dumps(result, indent=2) + "\n", encoding="utf-8")
