@@ -65,3 +65,13 @@ def new(
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     print(f"Wrote {path}. Run it with: hil run {shlex.quote(str(path))}")
+
+
+def schema() -> None:
+    """Print a JSON Schema of scenario files, for your editor.
+
+    It covers the devices, faults and checks that are installed, yours too.
+    """
+    from hil.scenario.json_schema import scenario_schema
+
+    print(scenario_schema(), end="")

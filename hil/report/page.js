@@ -1,6 +1,10 @@
 "use strict";
 const figures = JSON.parse(document.getElementById("figures").textContent);
-const look = { font: { family: "system-ui, sans-serif", size: 12 }, margin: { l: 70, r: 20, t: 36, b: 44 } };
+const look = {
+  font: { family: "system-ui, sans-serif", size: 12 },
+  margin: { l: 70, r: 36, t: 36, b: 44 },
+  modebar: { orientation: "v", remove: ["select2d", "lasso2d", "zoomIn2d", "zoomOut2d", "autoScale2d"] },
+};
 const options = { responsive: true, displaylogo: false, showSendToCloud: false };
 const drawn = Object.entries(figures).map(([id, figure]) =>
   Plotly.newPlot(id, figure.data, { ...look, ...figure.layout }, options));

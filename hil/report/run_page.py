@@ -10,7 +10,7 @@ from hil.report.figures import timing_figures, track_figure
 from hil.report.page import escaped, html_page
 from hil.report.timeline import timeline_figure
 
-_LOG_HEAD_LINES, _LOG_TAIL_LINES, _LOG_COLUMNS = 200, 600, 250
+_LOG_HEAD_LINES, _LOG_TAIL_LINES, _LOG_COLUMNS = 100, 400, 250
 
 
 def run_page(recording: Recording, judgement: Judgement) -> str:
@@ -21,7 +21,8 @@ def run_page(recording: Recording, judgement: Judgement) -> str:
     body = f"""
 <h1><span class="badge {judgement.verdict}">{word}</span>{escaped(header.name)}</h1>
 <p>{escaped(header.scenario.get("description", ""))}
-<span class="faint">{header.duration:g} s, seed {header.seed}, {header.clock}, navhil {escaped(header.navhil)}</span></p>
+<span class="faint">{header.duration:g} s, seed {header.seed}, {header.clock}, navhil {escaped(header.navhil)}</span>
+</p>
 <ul class="problems">{"".join(_problems(recording, judgement))}</ul>
 {"".join(f'<p class="faint">{escaped(note)}</p>' for note in text.notes(recording))}
 <h2>Checks</h2>
@@ -54,7 +55,8 @@ def _row(finding: Finding) -> str:
     figures = "".join(f'<td class="figure">{escaped(each)}</td>' for each in text.comparison(finding))
     return (
         f'<tr><td class="{finding.verdict}">{text.WORDS[finding.verdict]}</td><td>{escaped(finding.family)}</td>'
-        f'<td>{_linked(finding.name, finding)}</td>{figures}<td class="faint">{escaped(text.about(finding))}</td></tr>\n'
+        f"<td>{_linked(finding.name, finding)}</td>{figures}"
+        f'<td class="faint">{escaped(text.about(finding))}</td></tr>\n'
     )
 
 

@@ -9,7 +9,7 @@ from hil.recording.recording import Recording
 from hil.report.escaping import printable
 
 WORDS = {"pass": "PASS", "fail": "FAIL", "inconclusive": "INCONCLUSIVE"}
-_LOG_LINES, _LOG_COLUMNS = 12, 200
+_FIRST_LINES, _LOG_LINES, _LOG_COLUMNS = 4, 12, 200
 _MOST_NOTES = 8
 _CLOCKS = {"lockstep": "scenario time", "realtime": "real time", "cpu": "CPU time"}
 
@@ -98,8 +98,17 @@ def evidence(recording: Recording, judgement: Judgement) -> list[str]:
         return []
     lines = [sentence(finding) for finding in problems(recording, judgement)]
     lines += [printable(f"INCONCLUSIVE {doubt}") for doubt in judgement.doubts]
-    tail = [printable(f"  {line[:_LOG_COLUMNS]}") for _, line in recording.log()[-_LOG_LINES:]]
-    return [*lines, *(["The end of the DUT's log:", *tail] if tail else ["The DUT's log is empty."])]
+    log = recording.log()
+    if len(log) > _LOG_LINES and any(finding.name == "dut.estimates" for finding in judgement.findings):
+        lines += ["The DUT's first lines:", *_indented(log[:_FIRST_LINES])]
+    return [
+        *lines,
+        *(["The end of the DUT's log:", *_indented(log[-_LOG_LINES:])] if log else ["The DUT's log is empty."]),
+    ]
+
+
+def _indented(log: list[tuple[int, str]]) -> list[str]:
+    return [printable(f"  {line[:_LOG_COLUMNS]}") for _, line in log]
 
 
 def closing(recording: Recording, judgement: Judgement, folder: Path | None) -> list[str]:

@@ -23,6 +23,8 @@ class _Panel(NamedTuple):
     title: str
     traces: list[Trace]
     height_px: int = _PANEL_PX
+    reach: float | None = None
+    """The axis goes this far each way; far enough for every trace if left out."""
 
 
 def timeline_figure(recording: Recording) -> dict[str, Any]:
@@ -30,7 +32,7 @@ def timeline_figure(recording: Recording) -> dict[str, Any]:
     total_px = sum(panel.height_px + _GAP_PX for panel in panels)
     layout: dict[str, Any] = {
         "height": total_px + 110,
-        "margin": {"l": 70, "r": 20, "t": 66, "b": 44},
+        "margin": {"l": 70, "r": 36, "t": 66, "b": 44},
         "xaxis": {"title": {"text": "scenario time, s"}, "range": [0, recording.end_s], "anchor": f"y{len(panels)}"},
         "legend": {"orientation": "h", "yref": "container", "y": 1, "yanchor": "top"},
         **_fault_shading(recording),
@@ -39,6 +41,8 @@ def timeline_figure(recording: Recording) -> dict[str, Any]:
     for number, panel in enumerate(panels, 1):
         domain = [(top_px - _GAP_PX - panel.height_px) / total_px, (top_px - _GAP_PX) / total_px]
         layout[f"yaxis{number}"] = {"title": {"text": panel.title}, "domain": domain, "rangemode": "tozero"}
+        if panel.reach:
+            layout[f"yaxis{number}"]["range"] = [-panel.reach, panel.reach]
         top_px -= panel.height_px + _GAP_PX
         for trace in panel.traces:
             data.append(
@@ -61,7 +65,11 @@ def _error_panels(recording: Recording) -> Iterator[_Panel]:
         traces = _band(errors.t, 3 * sigmas)
         if len(fix_t) and axis < 2:
             traces.append(dots("raw GPS", fix_t, fixes[:, axis] - recording.truth.at(fix_t, key)[:, 0], ORANGE))
-        yield _Panel(f"{key} error, m", [*traces, line("estimate", errors.t, errors.vector[:, 0], BLUE)])
+        traces.append(line("estimate", errors.t, errors.vector[:, 0], BLUE))
+        # A filter that starts with a band of a kilometre would otherwise flatten all the rest.
+        usual_band = 3 * np.percentile(sigmas[np.isfinite(sigmas)], 98) if np.isfinite(sigmas).any() else 0
+        reach = 1.2 * max(usual_band, errors.size[np.isfinite(errors.size)].max(initial=0))
+        yield _Panel(f"{key} error, m", traces, reach=float(reach))
     for title, quantities in (
         ("velocity error, m/s", {"estimate": (measure.VELOCITY, BLUE)}),
         ("angle error, deg", {"tilt": (measure.TILT, GREEN), "heading": (measure.HEADING, GREY)}),
