@@ -50,5 +50,9 @@ class Setup:
     today: datetime | None = None
     """The date for the magnetic model until a GPS gives one."""
 
+    @property
+    def gives_position(self) -> bool:
+        return "gps" in self.devices or "beacons" in self.devices
+
     def lever_arm(self, role: str) -> Triple:
         return self.devices[role].lever_arm if role in self.devices else ZERO

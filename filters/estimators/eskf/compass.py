@@ -2,101 +2,121 @@
 
 import math
 
-import numpy as np
-
 from filters.estimators.eskf import models, states
 from filters.estimators.eskf.core import Core, Step
 from filters.estimators.eskf.gate import Gate
 from filters.estimators.eskf.states import FIELD
+from filters.installation import ZERO
 from hil.nav.quaternion import Triple
 
 _EARTHLY_GAUSS = 0.15, 0.9
 _WEAKEST_HORIZONTAL_GAUSS = 0.02
-_STRENGTH_TOLERANCE, _DIP_TOLERANCE = 0.15, math.radians(8)
+_STRENGTH_TOLERANCE, _DIP_TOLERANCE = 0.15, math.radians(5)
 _FIRST_HEADING_SIGMA = math.radians(25)
-_SETTLED_TILT = math.radians(2.5)
-_DECLINATION_SIGMA = math.radians(0.7)
-_UNKNOWN_DECLINATION_SIGMA = math.radians(10)
+_ROUGH_TILT, _SETTLED_TILT = math.radians(10), math.radians(2.5)
+_DECLINATION_SIGMA, _UNKNOWN_DECLINATION_SIGMA = math.radians(0.7), math.radians(10)
 _FIELD_SIGMA_GAUSS = 0.03
 _SOFT_IRON = 0.005  # of the field, for each radian turned
 _QUARANTINE_S = 1.0
 _GIVE_UP_S = 60.0
+_SAME_STRENGTH, _LEAP, _STRAYED = 0.015, 0.04, 0.09  # as shares of the field
 
 
 class Compass:
     def __init__(self, aided: bool) -> None:
         """`aided` says that the heading could also be found from the motion."""
         self.gate = Gate()
-        self.model_n: Triple | None = None
         self.has_pointed = False
         """Whether the heading has been set from the field, if only roughly."""
-        self.trusted = True
+        self.distrusted_until_s = -math.inf
         self._aided = aided
+        self._model: Triple | None = None
         self._locked = False
         self._disturbed_s = -math.inf
+        self._to_blame = False
+        self._last_field_n = ZERO
 
     def release(self) -> None:
         self.has_pointed = self._locked = False
 
     def set_model(self, core: Core, model_n: Triple) -> None:
-        if self.model_n is None:
+        model = _polar(model_n)
+        if self._model is None:
             self.release()
         elif self._locked:
-            core.values[FIELD] += np.subtract(model_n, self.model_n)
-        self.model_n = model_n
+            core.values[FIELD] += [math.remainder(a - b, math.tau) for a, b in zip(model, self._model, strict=True)]
+        self._model = model
 
     def take(self, core: Core, step: Step, heading_from_motion: bool) -> None:
-        if step.field_n is None:
+        field_n = step.field_n
+        if field_n is None:
             return
-        if not self._locked:
-            self._acquire(core, step, step.field_n, heading_from_motion)
-            return
-        now_s, tuning = core.motion.time_s, core.tuning
-        soft_iron = _SOFT_IRON * math.hypot(*step.field_n) * math.hypot(*step.rate_b)
-        observation = models.magnetic_field(core, step, step.field_n, (tuning.mag_noise**2 + soft_iron**2) / step.dt)
-        # The edges of a disturbance are small enough to pass, so the field must stay sound for a while first.
-        if not self.gate.offer(core, observation, now_s, use=now_s > self._disturbed_s + _QUARANTINE_S):
-            self._disturbed_s = now_s
-            if self.gate.out_of_patience(_GIVE_UP_S):
-                self._locked = False
+        leapt = math.dist(field_n, self._last_field_n) > _LEAP * math.hypot(*field_n)
+        self._last_field_n = field_n
+        if self._locked:
+            self._track(core, step, field_n, leapt)
+        elif not leapt:
+            self._acquire(
+                core, _polar((field_n - step.mat_nb @ core.values[states.MAG_BIAS]).tolist()), step, heading_from_motion
+            )
 
-    def _acquire(self, core: Core, step: Step, reading_n: Triple, heading_from_motion: bool) -> None:
-        north, east, down = (reading_n - step.mat_nb @ core.values[states.MAG_BIAS]).tolist()
-        horizontal, bearing = math.hypot(north, east), math.atan2(east, north)
-        tilt_sigma = core.tilt_sigma()
-        settled = tilt_sigma < _SETTLED_TILT
-        if not self._is_earthly(horizontal, down, tilt_sigma):
+    def _track(self, core: Core, step: Step, field_n: Triple, leapt: bool) -> None:
+        now_s, strength = core.motion.time_s, math.hypot(*field_n)
+        soft_iron = _SOFT_IRON * strength * math.hypot(*step.rate_b)
+        observation = models.magnetic_field(core, step, field_n, (core.tuning.mag_noise**2 + soft_iron**2) / step.dt)
+        # The edges of a disturbance are small enough to pass, so the field must stay sound for a while first.
+        if self.gate.offer(core, observation, now_s, use=now_s > self._disturbed_s + _QUARANTINE_S):
+            self._to_blame = False
+            return
+        self._disturbed_s = now_s
+        # A disturbance comes suddenly or changes the strength. If the field only swings away, the gyros are at fault.
+        self._to_blame |= leapt or abs(math.hypot(*core.values[FIELD][::2]) - strength) > _SAME_STRENGTH * strength
+        if not self._to_blame and math.hypot(*observation.residual) > _STRAYED * strength:
+            core.doubt_the_biases(1.5)
+            core.loosen(states.ATTITUDE, 2 * _STRAYED)
+            self._locked = False
+        elif self.gate.out_of_patience(_GIVE_UP_S):
+            self._locked = False
+
+    def _acquire(self, core: Core, field: Triple, step: Step, heading_from_motion: bool) -> None:
+        horizontal, bearing, down = field
+        settled = core.tilt_sigma() < _SETTLED_TILT
+        if not self._is_earthly(horizontal, down, core.tilt_sigma()):
             self.has_pointed &= not settled or not self._aided
             return
-        declination = math.atan2(self.model_n[1], self.model_n[0]) if self.model_n else 0.0
-        sigma = _DECLINATION_SIGMA if self.model_n or not self._aided else _UNKNOWN_DECLINATION_SIGMA
+        declination = self._model[1] if self._model else 0.0
+        sigma = _DECLINATION_SIGMA if self._model or not self._aided else _UNKNOWN_DECLINATION_SIGMA
+        turn = math.remainder(declination - bearing, math.tau)
         if heading_from_motion:
-            # The field is learnt as it is found, since it may be why the compass was of no use before.
-            declination, sigma = bearing, _FIRST_HEADING_SIGMA
-        elif not self.trusted:
+            if abs(turn) > 3 * math.hypot(core.sigma(states.YAW), sigma):
+                # The motion knows better, so the field is learnt as it is found.
+                declination, sigma = bearing, _FIRST_HEADING_SIGMA
+        elif core.motion.time_s < self.distrusted_until_s:
             return
-        elif settled or not self.has_pointed:
-            core.turn_heading(math.remainder(declination - bearing, math.tau), _FIRST_HEADING_SIGMA)
+        elif settled or (not self.has_pointed and core.tilt_sigma() < _ROUGH_TILT):
+            core.turn_heading(turn, _FIRST_HEADING_SIGMA)
+            # An acceleration that was felt in the wrong direction has been taken for a tilt.
+            felt = math.hypot(*step.force_n[:2]) / core.motion.around.gravity_m_s2
+            core.loosen(states.TILT, min(abs(turn) * felt, 2 * _ROUGH_TILT))
             self.has_pointed = True
-        if settled:
-            self._lock(core, horizontal, down, declination, sigma)
+        if core.tilt_sigma() < _SETTLED_TILT:
+            core.reset(FIELD, (_FIELD_SIGMA_GAUSS, sigma, _FIELD_SIGMA_GAUSS), (horizontal, declination, down))
+            core.reset(states.FIELD_DISTURBANCE, core.tuning.mag_disturbance)
+            self._locked, self._to_blame = True, False
+            self.gate.restart(core.motion.time_s)
 
     def _is_earthly(self, horizontal: float, down: float, tilt_sigma: float) -> bool:
         strength = math.hypot(horizontal, down)
         if not _EARTHLY_GAUSS[0] < strength < _EARTHLY_GAUSS[1] or horizontal < _WEAKEST_HORIZONTAL_GAUSS:
             return False
-        if self.model_n is None or not self._aided:
+        if self._model is None or not self._aided:
             return True
-        model_dip = math.atan2(self.model_n[2], math.hypot(*self.model_n[:2]))
-        dips_alike = abs(math.atan2(down, horizontal) - model_dip) < _DIP_TOLERANCE + tilt_sigma
-        return dips_alike and abs(strength / math.hypot(*self.model_n) - 1) < _STRENGTH_TOLERANCE
+        model_horizontal, _, model_down = self._model
+        dip_error = abs(math.atan2(down, horizontal) - math.atan2(model_down, model_horizontal))
+        strength_error = abs(strength / math.hypot(model_horizontal, model_down) - 1)
+        return dip_error < _DIP_TOLERANCE + tilt_sigma and strength_error < _STRENGTH_TOLERANCE
 
-    def _lock(self, core: Core, horizontal: float, down: float, declination: float, declination_sigma: float) -> None:
-        sin, cos = math.sin(declination), math.cos(declination)
-        core.values[FIELD] = horizontal * cos, horizontal * sin, down
-        core.values[states.FIELD_DISTURBANCE] = 0
-        core.forget(states.FIELD_DISTURBANCE, core.tuning.mag_disturbance)
-        core.forget(FIELD, (_FIELD_SIGMA_GAUSS, horizontal * declination_sigma, _FIELD_SIGMA_GAUSS))
-        core.transform(FIELD, np.array(((cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0))))
-        self._locked = True
-        self.gate.restart(core.motion.time_s)
+
+def _polar(field_n: Triple) -> Triple:
+    north, east, down = field_n
+    return math.hypot(north, east), math.atan2(east, north), down

@@ -69,6 +69,9 @@ class Core:
     def sigma(self, state: int) -> float:
         return math.sqrt(self.covariance[state, state])
 
+    def speed_sigma(self) -> float:
+        return max(self.sigma(VELOCITY.start), self.sigma(VELOCITY.start + 1))
+
     def tilt_sigma(self) -> float:
         return max(self.sigma(YAW - 2), self.sigma(YAW - 1))
 
@@ -123,7 +126,7 @@ class Core:
 
     def correct(self, innovation: kalman.Innovation) -> None:
         # A delay shows only against the acceleration, which means little until the attitude is good.
-        aligned = self.level and self.sigma(YAW) < _ALIGNED_YAW and self.sigma(VELOCITY.start) < _ALIGNED_M_S
+        aligned = self.level and self.sigma(YAW) < _ALIGNED_YAW and self.speed_sigma() < _ALIGNED_M_S
         error, self.covariance = kalman.correct(self.covariance, innovation, None if aligned else states.DELAYS)
         self.shift(error)
         if self.level and math.hypot(*error[ATTITUDE]) > 0.01:
@@ -160,8 +163,19 @@ class Core:
         self.covariance[which, :] = self.covariance[:, which] = 0
         self.loosen(which, sigmas)
 
+    def reset(self, which: slice, sigmas: float | Sequence[float], values: float | Sequence[float] = 0.0) -> None:
+        """Start some of the states that follow the attitude afresh."""
+        self.forget(which, sigmas)
+        self.values[which] = values
+        self.shift(np.zeros(SIZE))
+
     def loosen(self, which: slice, sigmas: float | Sequence[float]) -> None:
         self.covariance.reshape(-1)[:: SIZE + 1][which] += np.square(sigmas)
+
+    def doubt_the_biases(self, amount: float) -> None:
+        """`amount` is the share of their size at power-on by which they may have moved."""
+        self.loosen(GYRO_BIAS, amount * self.tuning.gyro_bias)
+        self.loosen(ACCEL_BIAS, amount * 2 * self.tuning.accel_bias)
 
     def transform(self, which: slice, matrix: Array) -> None:
         self.covariance[which, :] = matrix @ self.covariance[which, :]

@@ -16,13 +16,18 @@ def take_velocity(navigator: Navigator, measured: BodyVelocity) -> bool:
     core, gate, time_s = navigator.core, navigator.gates["dvl"], measured.time_s
     speed = math.hypot(*measured.velocity_b)
     sigma = math.hypot(max(measured.sigma_m_s, core.tuning.dvl_noise), _SCALE_ERROR * speed)
-    if not core.level or (navigator.located and not (navigator.heading_known or navigator.has_rivals)):
+    # With no position to be had, any heading will do.
+    oriented = navigator.heading_known or navigator.has_rivals or not navigator.setup.gives_position
+    if not (core.level and oriented):
         # A speed has a direction to act along only if the velocity is already roughly known.
-        if not navigator.has_velocity or math.hypot(*core.motion.velocity_n) < 3 * max(core.sigma(3), core.sigma(4)):
+        if not navigator.has_velocity or math.hypot(*core.motion.velocity_n) < 3 * core.speed_sigma():
             return True
         past = Past(core, navigator.screen.history, time_s)
         return gate.offer(core, models.speed(past, measured.velocity_b, sigma), time_s)
-    navigator.begin_velocity()
+    navigator.begin_velocity(2 * speed + 1)
+    # Products of errors, which the Jacobian leaves out, dwarf the log's own noise while the attitude is rough.
+    attitude_sigma = max(core.tilt_sigma(), navigator.yaw_sigma() if navigator.located else 0.0)
+    sigma = math.hypot(sigma, attitude_sigma * (speed * attitude_sigma + core.speed_sigma()))
     past = Past(core, navigator.screen.history, time_s)
     observation = models.body_velocity(past, navigator.lever_arm("dvl"), measured.velocity_b, sigma)
     if gate.offer(core, observation, time_s, navigator.has_rivals):

@@ -69,7 +69,7 @@ class Eskf(Estimator[Tuning]):
             self._lose_imu()
         if sample.restarted:
             for navigator in self._navigators:
-                navigator.doubt_the_biases(math.sqrt(2))
+                navigator.core.doubt_the_biases(math.sqrt(2))
         increment = screen.take(sample)
         if not core.level or increment is None:
             self._level(sample)
@@ -84,10 +84,10 @@ class Eskf(Estimator[Tuning]):
     def _level(self, sample: Imu) -> None:
         self._levelling.append(sample)
         if sample.time_s >= self._levelling[0].time_s + _LEVELLING_S:
-            force_b = np.median([each.force_b for each in self._levelling], axis=0).tolist()
+            rate_b, force_b = np.median([(each.rate_b, each.force_b) for each in self._levelling], axis=0).tolist()
             self._levelling = []
             self._screen.variances(0.0)
-            self._navigators[0].level(force_b, sample.time_s)
+            self._navigators[0].level(rate_b, force_b, sample.time_s)
             self._reporter.refresh(self._navigators)
 
     def _lose_imu(self) -> None:

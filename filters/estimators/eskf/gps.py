@@ -14,6 +14,7 @@ _ROUGHLY_M = 1000.0
 _HDOP_RANGE = 1.0, 50.0
 _UNMISTAKABLE_MOVE_M = 0.6  # NMEA's last digit is 0.19 m
 _STRAYING_SURPRISE = 4.0
+_CORNERING_M_S2 = 1.0
 
 
 class GpsAid:
@@ -31,7 +32,7 @@ class GpsAid:
             self._changed, self.frozen = fix, False
             return
         core = best.core
-        least_speed = math.hypot(*core.motion.velocity_n[:2]) - 3 * max(core.sigma(3), core.sigma(4))
+        least_speed = math.hypot(*core.motion.velocity_n[:2]) - 3 * core.speed_sigma()
         moved = least_speed * min(fix.time_s - self._changed.time_s, 2.0) > _UNMISTAKABLE_MOVE_M
         self.frozen = (self.frozen or moved) and fix.time_s < self._changed.time_s + 2 * core.tuning.gate_time
 
@@ -64,9 +65,11 @@ class GpsAid:
         sigma = core.tuning.gps_velocity_noise * self._hdop
         observation = models.gps_velocity(past, navigator.lever_arm("gps"), measured[1:], sigma)
         gate, surprise_before = gates["gps velocity"], gates["gps velocity"].surprise
+        if gate.heard_s == -math.inf and abs(past.rate_b[2]) * math.hypot(*measured[1:]) > _CORNERING_M_S2:
+            core.level = False  # It was levelled in a turn: do so again, now that the speed is known.
         if gate.offer(core, observation, time_s, navigator.has_rivals):
             if min(gate.surprise, surprise_before) > _STRAYING_SURPRISE:
-                navigator.doubt_the_biases(0.2)
+                navigator.core.doubt_the_biases(0.2)
             return True
         # While positions still fit, it is the receiver's velocity that is wrong.
         positions_fit = gates["gps"].agreeing(time_s) or gates["beacons"].agreeing(time_s)
@@ -102,8 +105,7 @@ class GpsAid:
         core, origin = navigator.core, navigator.setup.origin
         known_height_m = core.motion.geodetic[2] if navigator.located or origin is None else origin.height
         navigator.locate((fix.lat_deg, fix.lon_deg, fix.height_m or known_height_m), True, _ROUGHLY_M)
-        core.values[states.GPS_ERROR] = 0
-        core.forget(states.GPS_ERROR, (states.initial_sigmas(core.tuning)[states.GPS_ERROR] * self._hdop).tolist())
+        core.reset(states.GPS_ERROR, (states.initial_sigmas(core.tuning)[states.GPS_ERROR] * self._hdop).tolist())
         observation = self._observe(navigator, fix)
         if fix.height_m is None:
             observation.variances[2] = np.square(_ROUGHLY_M / 10)

@@ -79,11 +79,15 @@ def speed(past: Past, measured_b: Triple, sigma: float) -> Observation:
 
 def magnetic_field(core: Core, step: Step, field_n: Triple, variance: float) -> Observation:
     values = core.values
-    expected_n = values[states.FIELD] + values[states.FIELD_DISTURBANCE]
+    horizontal, declination, down = values[states.FIELD].tolist()
+    sin, cos = math.sin(declination), math.cos(declination)
+    mat_nm = np.array(((cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0)))
+    expected_n = mat_nm @ (values[states.FIELD_DISTURBANCE] + (horizontal, 0.0, down))
     jacobian = np.zeros((3, SIZE))
     jacobian[:, ATTITUDE] = skew(expected_n)
     jacobian[:, states.MAG_BIAS] = step.mat_nb
-    jacobian[:, states.FIELD] = jacobian[:, states.FIELD_DISTURBANCE] = np.eye(3)
+    jacobian[:, states.FIELD] = jacobian[:, states.FIELD_DISTURBANCE] = mat_nm
+    jacobian[:, states.FIELD.start + 1] = -jacobian[:, states.YAW]
     return Observation(field_n - step.mat_nb @ values[states.MAG_BIAS] - expected_n, jacobian, np.full(3, variance))
 
 

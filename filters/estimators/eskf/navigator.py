@@ -3,6 +3,8 @@
 import copy
 import math
 
+import numpy as np
+
 from filters.estimators.eskf import states, vehicle
 from filters.estimators.eskf.compass import Compass
 from filters.estimators.eskf.core import Core, Step
@@ -28,7 +30,7 @@ class Navigator:
     def __init__(self, setup: Setup, tuning: Tuning, screen: Screen, time_s: float) -> None:
         self.setup, self.screen = setup, screen
         self.core = Core(tuning, setup.vehicle, time_s)
-        self.compass = Compass(aided="gps" in setup.devices or "beacons" in setup.devices)
+        self.compass = Compass(aided=setup.gives_position)
         self.assumptions = vehicle.Assumptions(setup.vehicle)
         self.gates = {aid: Gate() for aid in ("gps", "gps height", "gps velocity", "beacons", "dvl")}
         self.located = False
@@ -59,14 +61,19 @@ class Navigator:
         (x, y, z), (a, b, c) = self.setup.lever_arm(role), self.setup.lever_arm("imu")
         return x - a, y - b, z - c
 
-    def level(self, force_b: Triple, time_s: float) -> None:
-        """Take this force for gravity, and start to integrate the IMU."""
-        core, (x, y, z) = self.core, force_b
+    def level(self, rate_b: Triple, force_b: Triple, time_s: float) -> None:
+        """Find gravity in this force, and start to integrate the IMU."""
+        core = self.core
         core.glide_to(time_s)
         core.motion.time_s = core.propagated_s = time_s
-        yaw = to_euler(core.motion.quat_nb)[2]
-        core.motion.quat_nb = from_euler(math.atan2(-y, -z), math.atan2(x, math.hypot(y, z)), yaw)
-        core.forget(ATTITUDE, (_FIRST_TILT_SIGMA, _FIRST_TILT_SIGMA, _UNKNOWN_HEADING_SIGMA))
+        gravity = core.motion.around.gravity_m_s2
+        # What the force would be on a straight course, if the vehicle moves the way that it points.
+        speed = math.hypot(*core.motion.velocity_n) * self.has_velocity
+        straight_b = force_b[0], force_b[1] - (rate_b[2] - core.motion.gyro_bias[2]) * speed, force_b[2]
+        x, y, z = min(straight_b, force_b, key=lambda force: math.hypot(*force))
+        tilt_sigma = max(_FIRST_TILT_SIGMA, math.acos(gravity / max(math.hypot(x, y, z), gravity)))
+        core.motion.quat_nb = from_euler(math.atan2(-y, -z), math.atan2(x, math.hypot(y, z)), self.yaw())
+        core.forget(ATTITUDE, (tilt_sigma, tilt_sigma, _UNKNOWN_HEADING_SIGMA))
         core.level = True
         self.forget_heading()
         if not self.has_velocity:
@@ -117,19 +124,21 @@ class Navigator:
         if not core.level:
             return
         core.loosen(ATTITUDE, min(0.03 + speed_error_m_s / 30, 0.3))
-        relapsed = time_s < self._recovered_s + _RELAPSE_S
-        self.doubt_the_biases(4.0 if relapsed else 1.5)
-        if relapsed and not self.has_rivals:
-            # A compass that agrees with a filter that is wrong may be why it is wrong.
-            self.compass.trusted = self.heading_from_motion or not self.compass.gate.agreeing(time_s)
-            core.level = False
+        core.doubt_the_biases(1.5)
+        if time_s < self._recovered_s + _RELAPSE_S and not self.has_rivals:
+            self._align_afresh(time_s)
         self._recovered_s = time_s
 
-    def doubt_the_biases(self, amount: float) -> None:
-        """`amount` is the share of their size at power-on by which they may have moved."""
-        tuning = self.core.tuning
-        self.core.loosen(states.GYRO_BIAS, amount * tuning.gyro_bias)
-        self.core.loosen(states.ACCEL_BIAS, amount * 2 * tuning.accel_bias)
+    def _align_afresh(self, time_s: float) -> None:
+        """What was learnt while astray is worthless, and the compass may have been the cause."""
+        core = self.core
+        sigmas = states.initial_sigmas(core.tuning)
+        sigmas[states.GYRO_BIAS] = np.hypot(2 * sigmas[states.GYRO_BIAS], 2 * core.values[states.GYRO_BIAS])
+        sigmas[states.ACCEL_BIAS] *= 2
+        for which in (states.ACCEL_BIAS, states.GYRO_BIAS, states.DELAYS, states.MAG_BIAS, states.VEHICLE):
+            core.reset(which, sigmas[which].tolist())
+        self.compass.distrusted_until_s = time_s + _RELAPSE_S
+        core.level = False
 
     def yaw(self) -> float:
         return to_euler(self.core.motion.quat_nb)[2]

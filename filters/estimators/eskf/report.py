@@ -20,7 +20,7 @@ class Reporter:
     def __init__(self, setup: Setup, plane: TangentPlane) -> None:
         self._lever_b = setup.lever_arm("imu")
         self._map_origin = plane.lat_deg, plane.lon_deg, plane.height_m
-        self._expects_position = "gps" in setup.devices or "beacons" in setup.devices
+        self._expects_position = setup.gives_position
         self._growth: list[tuple[float, float, float, float]] = []
 
     def refresh(self, navigators: Sequence[Navigator]) -> None:

@@ -22,7 +22,9 @@ GPS_VELOCITY_DELAY = 19
 """How much older still its velocity is: receivers smooth it."""
 MAG_BIAS = slice(20, 23)
 FIELD = slice(23, 26)
+"""Horizontal strength, declination and downward strength. As an angle, the declination stays apart from the yaw."""
 FIELD_DISTURBANCE = slice(26, 29)
+"""Along magnetic north, east and down."""
 RANGE_BIAS = 29
 RANGE_SCALE = 30
 TRAVEL_PITCH = 31
@@ -36,6 +38,7 @@ SIZE = 36
 MOTION = slice(0, 9)
 TRANSLATION = slice(0, 6)
 DELAYS = slice(18, 20)
+VEHICLE = slice(31, 36)
 TILT = slice(6, 8)
 DOWN, YAW = 2, 8
 

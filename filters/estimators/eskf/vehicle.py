@@ -7,6 +7,7 @@ import numpy as np
 from filters.estimators.eskf import models
 from filters.estimators.eskf.core import Core, Step
 from filters.estimators.eskf.gate import Gate, weigh
+from filters.estimators.eskf.states import GYRO_BIAS, TILT
 from filters.installation import Vehicle
 from hil.nav.earth import Array
 from hil.nav.quaternion import conjugate, rotate
@@ -18,6 +19,7 @@ _STILL_SIGMA_M_S = 0.02
 _HEAVE_M_S = 0.7
 _SLIP_PER_CORNERING_S = 0.03  # sideways speed for each m/s^2 in a turn
 _ASTERN_M_S = 1.0
+_RUNAWAY_M_S, _IMPOSSIBLE_M_S = 15.0, 30.0
 _LOST_TILT = math.radians(3)
 _MEAN_ACCELERATION_M_S2 = 1.0
 
@@ -50,7 +52,7 @@ class Assumptions:
     def _stands_still(self, core: Core, step: Step, imu_variances: Array) -> bool:
         """An IMU cannot tell rest from steady motion, so the speed must also be about zero by the filter."""
         least, most = _STILL_SPEED_M_S
-        slow = math.hypot(*core.motion.velocity_n[:2]) < min(least + 2 * max(core.sigma(3), core.sigma(4)), most)
+        slow = math.hypot(*core.motion.velocity_n[:2]) < min(least + 2 * core.speed_sigma(), most)
         quiet = abs(step.rate_b[2]) < _STILL_RATE_RAD_S and math.hypot(*step.force_n[:2]) < _STILL_ACCELERATION_M_S2
         self._still_s = self._still_s + step.dt if slow and quiet else 0.0
         if self._still_s < _STILL_FOR_S:
@@ -63,7 +65,11 @@ class Assumptions:
 
 def sway(core: Core, step: Step) -> None:
     """With no aid, gravity is whatever keeps the velocity from running away. A lasting acceleration counts less."""
-    variance = core.tuning.sway**2 + math.hypot(*core.motion.velocity_n) ** 2
+    runaway_m_s = math.hypot(*core.motion.velocity_n)
+    variance = core.tuning.sway**2 + min(runaway_m_s, _RUNAWAY_M_S) ** 2
+    if runaway_m_s > _IMPOSSIBLE_M_S:
+        core.loosen(TILT, _LOST_TILT * math.sqrt(step.dt))
+        core.loosen(GYRO_BIAS, core.tuning.gyro_bias * math.sqrt(step.dt) / 4)
     core.correct(weigh(core, models.no_velocity(core, variance / step.dt)))
 
 
