@@ -20,8 +20,9 @@ def lockstep_obstacle() -> str | None:
     if sys.platform != "linux":
         return "it needs Linux"
     if find_library() is None:
-        if platform.libc_ver()[0] != "glibc" or sys.maxsize < 2**32:
-            return "its clock library needs a 64-bit system with glibc"
+        name, version = platform.libc_ver()
+        if name != "glibc" or [int(part) for part in version.split(".")] < [2, 31] or sys.maxsize < 2**32:
+            return "its clock library needs a 64-bit system with glibc 2.31 or later"
         return (
             "its clock library was not built; install a C compiler and the C library's headers "
             "(on Debian, gcc and libc6-dev), then install navhil again"

@@ -23,7 +23,8 @@
         result;                                                                                                        \
     })
 
-int pthread_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex, clockid_t clock, const struct timespec *limit) {
+int pthread_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex, clockid_t clock,
+                           const struct timespec *limit) {
     return UNTIL(clock, limit, REAL(pthread_cond_clockwait)(cond, mutex, clock, limit));
 }
 

@@ -153,7 +153,8 @@ ssize_t __recv_chk(int fd, void *data, size_t size, size_t room, int flags) {
     return size > room ? REAL(__recv_chk)(fd, data, size, room, flags) : recv(fd, data, size, flags);
 }
 
-ssize_t __recvfrom_chk(int fd, void *data, size_t size, size_t room, int flags, __SOCKADDR_ARG from, socklen_t *length) {
+ssize_t __recvfrom_chk(int fd, void *data, size_t size, size_t room, int flags, __SOCKADDR_ARG from,
+                       socklen_t *length) {
     if (size > room)
         return REAL(__recvfrom_chk)(fd, data, size, room, flags, from, length);
     return recvfrom(fd, data, size, flags, from, length);

@@ -47,11 +47,11 @@ static struct timer *find(enum kind kind, intptr_t id) {
 }
 
 static void ring(struct timer *timer) {
+    struct itimerspec state = {.it_value = {0, 1}};
     timer->deadline_ns = timer->interval_ns ? timer->deadline_ns + timer->interval_ns : NEVER;
     if (timer->kind == ALARM) {
         kill(getpid(), SIGALRM);
     } else if (timer->kind == POSIX) {
-        struct itimerspec state = {.it_value = {0, 1}};
         REAL(timer_settime)((timer_t)timer->id, TIMER_ABSTIME, &state, NULL);
         /* It goes off in an interrupt, and until then the process must not look idle. */
         while (REAL(timer_gettime)((timer_t)timer->id, &state) == 0 && state.it_value.tv_nsec) {
@@ -59,7 +59,12 @@ static void ring(struct timer *timer) {
     } else {
         struct pollfd descriptor = {.fd = timer->id, .events = POLLIN};
         timer->unread = REAL(poll)(&descriptor, 1, 0) > 0 ? timer->unread + 1 : 1;
-        if (ioctl(timer->id, SET_TICKS, &timer->unread) < 0)
+        if (ioctl(timer->id, SET_TICKS, &timer->unread) == 0)
+            return;
+        /* A kernel without that call can only be made to count one. */
+        if (REAL(timerfd_settime)(timer->id, TFD_TIMER_ABSTIME, &state, NULL) == 0)
+            REAL(poll)(&descriptor, 1, 1);
+        else
             *timer = (struct timer){.kind = FREE}; /* it has been closed */
     }
 }
@@ -154,7 +159,8 @@ int timerfd_create(clockid_t clock, int flags) {
 }
 
 int timerfd_settime(int fd, int flags, const struct itimerspec *new, struct itimerspec *old) {
-    return exchange(DESCRIPTOR, fd, flags & TFD_TIMER_ABSTIME, new, old) ? 0 : REAL(timerfd_settime)(fd, flags, new, old);
+    bool absolute = flags & TFD_TIMER_ABSTIME;
+    return exchange(DESCRIPTOR, fd, absolute, new, old) ? 0 : REAL(timerfd_settime)(fd, flags, new, old);
 }
 
 int timerfd_gettime(int fd, struct itimerspec *old) {
@@ -179,7 +185,8 @@ int timer_delete(timer_t id) {
 }
 
 int timer_settime(timer_t id, int flags, const struct itimerspec *new, struct itimerspec *old) {
-    return exchange(POSIX, (intptr_t)id, flags & TIMER_ABSTIME, new, old) ? 0 : REAL(timer_settime)(id, flags, new, old);
+    bool absolute = flags & TIMER_ABSTIME;
+    return exchange(POSIX, (intptr_t)id, absolute, new, old) ? 0 : REAL(timer_settime)(id, flags, new, old);
 }
 
 int timer_gettime(timer_t id, struct itimerspec *old) {

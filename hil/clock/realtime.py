@@ -1,12 +1,16 @@
 """Real time: the scheduler follows the wall clock, and the rig keeps an account of its own lateness."""
 
+import os
+import threading
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Protocol
 
 from hil.clock.scheduler import NS_PER_S, to_ns
 from hil.clock.wiring import PROGRESS_EVERY_S, Wiring
+from hil.dut.process_thread import Thread
 from hil.link.connection import Connection
 from hil.link.line import Burst
 from hil.link.pacing import pieces
@@ -34,6 +38,7 @@ class RealTime:
         self._host_bauds: dict[str, int | None] = {}
         self._worst_late_ns = 0
         self._report_ns = 0
+        self._own_thread: Thread | None = None
         for connection in wiring.connections:
             connection.line.to_host = partial(self._schedule, connection)
             connection.line.on_plug = connection.port.plug
@@ -46,6 +51,13 @@ class RealTime:
         self._forward()
 
     def run(self, observer: Observer | None = None) -> None:
+        with ExitStack() as cleanup:
+            with suppress(OSError):
+                self._own_thread = cleanup.enter_context(closing(Thread(os.getpid(), threading.get_native_id())))
+            self._own_wait_ns()
+            self._run(observer)
+
+    def _run(self, observer: Observer | None) -> None:
         scheduler, end_ns = self._scheduler, self._wiring.end_ns
         origin_ns = time.monotonic_ns()
         due_ns = chores_ns = 0
@@ -55,12 +67,17 @@ class RealTime:
             now_ns = time.monotonic_ns() - origin_ns
             self._catch_up(min(now_ns, end_ns))
             self._forward()
-            self._report(observer, now_ns - due_ns, urgent=said or now_ns >= end_ns)
+            self._report(observer, max(now_ns - due_ns, self._own_wait_ns()), urgent=said or now_ns >= end_ns)
             if now_ns >= chores_ns:
                 chores_ns = now_ns + to_ns(PROGRESS_EVERY_S)
                 self._do_chores(observer)
             event_ns = scheduler.next_ns()
             due_ns = min(end_ns, now_ns + _TURN_NS, end_ns if event_ns is None else event_ns)
+
+    def _own_wait_ns(self) -> int:
+        """For a core, since the last call. An estimate may have lain unread meanwhile, with no deadline missed."""
+        gained = self._own_thread.progress() if self._own_thread else None
+        return gained[1] if gained else 0
 
     def _catch_up(self, t_ns: int) -> None:
         """After a long hold-up, let the DUT read between slices: our lateness must not overrun its queue."""

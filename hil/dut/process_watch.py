@@ -60,7 +60,7 @@ class BusyWatch:
         if max(polls, empty_reads) * NS_PER_S < _POLLS_PER_CPU_S * (ran_ns - self._ran_ns):
             self._worked_ns = ran_ns
         if size != self._read_bytes:
-            self._read_ns = ran_ns
+            self._read_ns = self._worked_ns = ran_ns
         self._polls += polls
         self._read_calls, self._read_bytes, self._ran_ns, self._moved_at = calls, size, ran_ns, time.monotonic()
 

@@ -68,7 +68,8 @@ static void wait_on_condition(clockid_t clock) {
 static void wait_once(const char *kind, int first) {
     static int fd;
     static timer_t timer;
-    struct itimerspec periodic = {period, period};
+    struct itimerspec periodic = {period, period}, every_50_ms = {{0, 50000000}, {0, 50000000}};
+    struct sigevent in_a_thread = {.sigev_notify = SIGEV_THREAD, .sigev_notify_function = ring};
     struct timespec real = soon(CLOCK_REALTIME), monotonic = soon(CLOCK_MONOTONIC);
     struct timeval timeout = {0, 250000};
     struct pollfd polled = {quiet[0], POLLIN, 0};
@@ -115,7 +116,7 @@ static void wait_once(const char *kind, int first) {
         assert(recv(quiet[0], &count, 1, 0) < 0 && errno == EAGAIN);
     } else if (IS("timerfd")) {
         if (first)
-            timerfd_settime(fd = timerfd_create(CLOCK_MONOTONIC, 0), 0, &(struct itimerspec){{0, 50000000}, {0, 50000000}}, NULL);
+            timerfd_settime(fd = timerfd_create(CLOCK_MONOTONIC, 0), 0, &every_50_ms, NULL);
         usleep(210000);
         assert(read(fd, &count, sizeof count) == sizeof count && count == 4);
         assert(read(fd, &count, sizeof count) == sizeof count && count == 1);
@@ -126,7 +127,7 @@ static void wait_once(const char *kind, int first) {
     } else {
         assert(IS("timer_create"));
         if (first) {
-            timer_create(CLOCK_MONOTONIC, &(struct sigevent){.sigev_notify = SIGEV_THREAD, .sigev_notify_function = ring}, &timer);
+            timer_create(CLOCK_MONOTONIC, &in_a_thread, &timer);
             timer_settime(timer, 0, &periodic, NULL);
         }
         sem_wait(&rung);
