@@ -120,6 +120,10 @@ class DvlEmulator(Emulator[DvlSettings]):
         product = f"wrw,dvl-a50,{self.settings.software},0x{self.settings.chip_id:x}"
         return {b"wcv": b"wrv,2.5.0", b"wcw": product.encode()}.get(command, b"wr?")
 
+    @classmethod
+    def frame_types(cls, settings: DvlSettings) -> list[str]:
+        return ["wrz", "wrv", "wrw", "wr?", "wr!"]
+
     def checksum_span(self, frame: bytes) -> slice | None:
         star = frame.rfind(b"*")
         return slice(star + 1, star + 3) if star >= 0 else None

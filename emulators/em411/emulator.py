@@ -5,7 +5,7 @@ from emulators.em411.commands import BinaryCommands, NmeaCommands, Restart
 from emulators.em411.epochs import Epochs
 from emulators.em411.firmware import Firmware
 from emulators.em411.memory import MESSAGES, Memory
-from emulators.em411.settings import Em411Settings
+from emulators.em411.settings import SENTENCES, Em411Settings
 from hil.clock.scheduler import to_ns
 from hil.devices.emulator import Emulator
 from hil.devices.readings import GnssReading
@@ -46,6 +46,10 @@ class Em411Emulator(Emulator[Em411Settings]):
             self._stop(restart)
             silent_ns = max(self.site.now_ns, self.site.line.free_ns)
             self.site.call_at(silent_ns + to_ns(self.settings.restart_pause), self._start)
+
+    @classmethod
+    def frame_types(cls, settings: Em411Settings) -> list[str]:
+        return [*SENTENCES, "PSRFTXT", *MESSAGES, *map(sirf.type_of, (sirf.VERSION, sirf.ACCEPTED, sirf.REJECTED))]
 
     def checksum_span(self, frame: bytes) -> slice | None:
         if frame.startswith(sirf.START) and frame.endswith(sirf.END):

@@ -12,7 +12,7 @@ from hil.devices.emulator import Emulator
 from hil.devices.readings import InertialReading
 from hil.devices.site import Site
 from hil.link.line import line_time_ns
-from hil.wire.gx1_table import HEADER_BYTES, REPLIES, TICKS_WRAP, UNKNOWN_COMMAND, unknown_command_reply
+from hil.wire.gx1_table import COMMANDS, HEADER_BYTES, REPLIES, TICKS_WRAP, UNKNOWN_COMMAND, unknown_command_reply
 
 
 class Gx1Emulator(Emulator[Gx1Settings]):
@@ -52,6 +52,10 @@ class Gx1Emulator(Emulator[Gx1Settings]):
     def receive(self, data: bytes) -> None:
         if self._booted:
             self._inbox.receive(data, self.site.now_ns)
+
+    @classmethod
+    def frame_types(cls, settings: Gx1Settings) -> list[str]:
+        return [*(reply.type for reply in COMMANDS.values()), UNKNOWN_COMMAND]
 
     def checksum_span(self, frame: bytes) -> slice | None:
         reply = REPLIES.get(frame[0]) if frame else None

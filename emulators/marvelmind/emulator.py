@@ -37,7 +37,7 @@ class MarvelmindEmulator(Emulator[MarvelmindSettings]):
         self._clock = Clock()
         self._ranging = Ranging(settings, site, self._clock)
         self._ns_per_count = 1e6 if settings.version >= (5, 20) else NS_PER_S / 64
-        self._next_counter_start_ns = 0.0
+        self._wrap_ns = 0
         self._cycle: Cycle | None = None
         self._sample: tuple[int, int, Array] | None = None
         if settings.interface == "usb":
@@ -55,7 +55,7 @@ class MarvelmindEmulator(Emulator[MarvelmindSettings]):
     def power_on(self) -> None:
         settings, site = self.settings, self.site
         self._clock.wake(site.now_ns)
-        self._counter_start_ns, self._next_counter_start_ns = self._next_counter_start_ns, 0.0
+        self._counter_start_ns = min(0, site.now_ns - self._wrap_ns)
         self._woke_unix_ms = (site.start.timestamp() + settings.utc_offset_h * 3600) * 1000 + site.now_ns / 1e6
         self._halted_until_ns = 0
         self._request = b""
@@ -96,9 +96,28 @@ class MarvelmindEmulator(Emulator[MarvelmindSettings]):
             self._samples = imu.samples(self.settings, self.site, self._clock, self._sample[0] + 1)
 
     def wrap_counter_at(self, t_ns: int) -> None:
-        if self.settings.sends_unix_time and self.settings.sends_mm:
-            raise InputError(f"{self.site.name}: Unix time has 64 bits and does not wrap; set unix_time = false")
-        self._next_counter_start_ns = -t_ns
+        if reason := self.lacks("wrap_counter_at", self.settings):
+            raise InputError(f"{self.site.name}: {reason}")
+        self._wrap_ns = t_ns
+
+    @classmethod
+    def frame_types(cls, settings: MarvelmindSettings) -> list[str]:
+        own_frames = [kind for kind in settings.packets if kind != "velocity"]
+        return ["position", "beacons", *own_frames, *(["version"] if settings.interface == "usb" else [])]
+
+    @classmethod
+    def beacon_addresses(cls, settings: MarvelmindSettings) -> list[int]:
+        return sorted(settings.beacons)
+
+    @classmethod
+    def lacks(cls, ability: str, settings: MarvelmindSettings) -> str | None:
+        if ability == "baud" and settings.interface == "usb":
+            return 'on USB the baud rate has no effect; set interface = "uart"'
+        if ability == "receive" and settings.interface != "usb":
+            return 'it takes no commands on its UART; set interface = "usb"'
+        if ability == "wrap_counter_at" and settings.sends_unix_time and settings.sends_mm:
+            return "Unix time has 64 bits and does not wrap; set unix_time = false"
+        return None
 
     def _stamps(self, t_ns: int) -> tuple[int, int]:
         """The 32-bit counter and the Unix time in ms."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import Field
@@ -87,6 +88,23 @@ class Emulator(ABC, Generic[SettingsT]):
     def wrap_counter_at(self, t_ns: int) -> None:
         """Called before the first power-on: start the time counter at the value from which it wraps at t_ns."""
         raise NotImplementedError
+
+    # The next three let a fault that could never act be refused before the run.
+
+    @classmethod
+    def frame_types(cls, settings: SettingsT) -> Sequence[str]:
+        """Every type of frame that it can send with these settings, on command too. Empty leaves them unchecked."""
+        return ()
+
+    @classmethod
+    def beacon_addresses(cls, settings: SettingsT) -> Sequence[int]:
+        """Those in its RangeReading. Empty leaves them unchecked."""
+        return ()
+
+    @classmethod
+    def lacks(cls, ability: str, settings: SettingsT) -> str | None:
+        """Why an optional method, or "baud", has no effect with these settings; None if it has."""
+        return None
 
     @classmethod
     def supports(cls, method: str) -> bool:

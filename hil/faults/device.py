@@ -1,14 +1,17 @@
 """Faults of a device as a whole."""
 
-from typing import Annotated
+import math
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
 from pydantic import Field
 
-from hil.clock.scheduler import NS_PER_S, to_ns
+from hil.clock.scheduler import NS_PER_S
+from hil.devices.emulator import DeviceSettings, Emulator
 from hil.devices.readings import BottomTrackReading, GnssReading, RangeReading, Reading
 from hil.faults.fault import Fault, Injection, RepeatedFault, SensorFault
-from hil.faults.line import cut_line
-from hil.files.schema import Positive
+from hil.files.schema import KeyProblem, Positive
+from hil.link.line import Burst, Stage
 
 
 class NoFix(SensorFault):
@@ -17,6 +20,7 @@ class NoFix(SensorFault):
     kind = "no-fix"
     acts_on = (GnssReading, RangeReading, BottomTrackReading)
     takes_data_away = True
+    hides_the_source = True
 
     def disturb(self, reading: Reading, injection: Injection) -> None:
         if isinstance(reading, GnssReading):
@@ -37,16 +41,43 @@ class Reboot(Fault):
     """How long the power is off, s."""
 
     def attach(self, injection: Injection) -> None:
-        site = injection.emulator.site
-        cut_line(self, injection, note_frames=False)
+        site, line = injection.emulator.site, injection.line
+        off_ns, on_ns = self.window_ns
+
+        def outbound(frame: Burst) -> list[Burst]:
+            # What is still queued when the power fails is lost, even if its turn would come after the restart.
+            return [frame.before(off_ns) if site.now_ns < on_ns else frame]
+
+        def fail() -> None:
+            line.faults_in_force.append(self)
+            site.cut_power()
+            injection.fire(self.at)
 
         def restore() -> None:
-            # Another reboot may overlap this one, and the device must not run twice over.
-            site.cut_power()
-            site.line.free_ns = site.now_ns
-            injection.emulator.power_on()
+            line.faults_in_force.remove(self)
+            if _has_power(injection):
+                line.free_ns = site.now_ns
+                injection.emulator.power_on()
 
-        self.schedule(injection, site.cut_power, restore)
+        line.add_outbound_fault(Stage.POWER, outbound)
+        line.inbound_faults.append(lambda data: data if _has_power(injection) else b"")
+        self.schedule(injection, fail, restore)
+
+
+def _has_power(injection: Injection) -> bool:
+    return not any(isinstance(fault, Reboot) for fault in injection.line.faults_in_force)
+
+
+def _fire_at_first_frame(fault: Fault, injection: Injection, until_ns: float) -> None:
+    """For a fault inside the device, of which the DUT learns only if the device sends."""
+
+    def on_send(frame: Burst) -> None:
+        in_time = fault.window_ns[0] <= frame.start_ns < until_ns
+        if in_time and not injection.memory.get("settled") and injection.gets_through(frame):
+            injection.memory["settled"] = True
+            injection.fire(fault.at)
+
+    injection.line.on_send.append(on_send)
 
 
 class ClockDrift(Fault):
@@ -59,8 +90,16 @@ class ClockDrift(Fault):
     """Parts per million; negative is slow."""
 
     def attach(self, injection: Injection) -> None:
-        set_error = injection.emulator.set_clock_error
-        self.schedule(injection, lambda: set_error(self.ppm * 1e-6), lambda: set_error(0.0))
+        in_force = injection.line.faults_in_force
+
+        def change(how: Callable[[Fault], None]) -> None:
+            how(self)
+            pace = math.prod(1 + fault.ppm * 1e-6 for fault in in_force if isinstance(fault, ClockDrift))
+            injection.emulator.set_clock_error(pace - 1)
+
+        if self.ppm:
+            self.schedule(injection, lambda: change(in_force.append), lambda: change(in_force.remove))
+            _fire_at_first_frame(self, injection, self.window_ns[1])
 
 
 class Rollover(Fault):
@@ -72,9 +111,19 @@ class Rollover(Fault):
     duration: Positive = 1.0
     """For how long afterwards a failure is put down to it, s."""
 
+    def admit(self, emulator: type[Emulator[Any]], settings: DeviceSettings, earlier: Sequence[Fault]) -> None:
+        super().admit(emulator, settings, earlier)
+        for other in earlier:
+            if isinstance(other, Rollover):
+                cause = f"the counter of {self.device} already wraps at {other.at:g} s, and can be set only once"
+                raise KeyProblem("at", cause=cause)
+
     def attach(self, injection: Injection) -> None:
-        injection.emulator.wrap_counter_at(to_ns(self.at))
-        injection.scheduler.call_at(to_ns(self.at), injection.fire, self.at)
+        wrap_ns = self.window_ns[0]
+        injection.emulator.wrap_counter_at(wrap_ns)
+        # A counter that has no power does not wrap.
+        injection.scheduler.call_at(wrap_ns, lambda: injection.memory.setdefault("settled", not _has_power(injection)))
+        _fire_at_first_frame(self, injection, math.inf)
 
 
 class IgnoreCommands(RepeatedFault):
@@ -86,9 +135,9 @@ class IgnoreCommands(RepeatedFault):
     def attach(self, injection: Injection) -> None:
         def inbound(data: bytes) -> bytes:
             t = injection.scheduler.now_ns / NS_PER_S
-            if data and self.strikes(t, injection):
+            if self.strikes(t, injection):
                 injection.fire(t)
                 return b""
             return data
 
-        injection.emulator.site.line.inbound_faults.append(inbound)
+        injection.line.inbound_faults.append(inbound)

@@ -1,10 +1,9 @@
 """Faults in whole frames, on any device."""
 
 from hil.clock.scheduler import to_ns
-from hil.faults.fault import FrameFault, Injection
+from hil.faults.fault import FrameFault, Injection, PositiveSize, Size
 from hil.faults.tampering import forge
-from hil.files.schema import Positive
-from hil.link.line import Burst
+from hil.link.line import Burst, Stage
 
 _HEX_DIGITS = b"0123456789ABCDEFabcdef"
 
@@ -13,12 +12,13 @@ class BadChecksum(FrameFault):
     """The checksum is wrong and the payload is intact."""
 
     kind = "bad-checksum"
+    stage = Stage.CHECKSUM
     needs = ("checksum_span",)
     takes_data_away = True
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
         span = injection.emulator.checksum_span(frame.data)
-        if span is None:
+        if span is None or not frame.data[span]:
             return [frame]
         data = bytearray(frame.data)
         place = int(injection.random.choice(range(len(data))[span]))
@@ -32,10 +32,11 @@ class BadPayload(FrameFault):
     """The navigation values change and the old checksum stays."""
 
     kind = "bad-payload"
+    stage = Stage.PAYLOAD
     needs = ("checksum_span", "shifted")
     takes_data_away = True
 
-    amount: float = 10.0
+    amount: Size = 10.0
     """How far they move, in multiples of about the sensor's own error."""
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
@@ -47,6 +48,7 @@ class Truncate(FrameFault):
     """The frame is cut off at a random byte."""
 
     kind = "truncate"
+    stage = Stage.BYTES
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
         return [frame.carrying(frame.data[: injection.random.integers(1, max(2, len(frame.data)))])]
@@ -56,6 +58,7 @@ class Drop(FrameFault):
     """The frame is lost whole."""
 
     kind = "drop"
+    stage = Stage.FRAMES
     takes_data_away = True
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
@@ -66,6 +69,7 @@ class Duplicate(FrameFault):
     """The frame comes twice, and takes twice its time on the line."""
 
     kind = "duplicate"
+    stage = Stage.FRAMES
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
         return [frame, frame]
@@ -75,24 +79,37 @@ class Reorder(FrameFault):
     """The frame is held back until the next one of its type has passed."""
 
     kind = "reorder"
+    stage = Stage.FRAMES
+
+    hold: PositiveSize = 2.0
+    """If no such frame comes within this time, it is let go, s."""
+
+    def on_frame(self, frame: Burst, injection: Injection) -> list[Burst]:
+        held = injection.memory.pop(frame.type, None)
+        return [frame, _moved_to(held, frame.end_ns)] if held else super().on_frame(frame, injection)
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
-        if frame.type in injection.memory:
-            return self.spare(frame, injection)
+        def let_go() -> None:
+            if injection.memory.get(frame.type) is frame:
+                del injection.memory[frame.type]
+                injection.line.pass_on(_moved_to(frame, injection.scheduler.now_ns), after=self.stage)
+
         injection.memory[frame.type] = frame
+        injection.scheduler.call_at(frame.start_ns + to_ns(self.hold), let_go)
         return []
 
-    def spare(self, frame: Burst, injection: Injection) -> list[Burst]:
-        held = injection.memory.pop(frame.type, None)
-        return [frame, held] if held else [frame]
+
+def _moved_to(frame: Burst, t_ns: int) -> Burst:
+    return frame.delayed(t_ns - frame.start_ns)
 
 
 class Split(FrameFault):
     """The frame arrives in two writes, cut at a random byte, with a pause between them."""
 
     kind = "split"
+    stage = Stage.TIMING
 
-    pause: Positive = 0.002
+    pause: PositiveSize = 0.002
     """Between the two parts, s."""
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:

@@ -1,14 +1,15 @@
 """Faults of a satellite receiver. Its sentences stay sound, and most of them still claim a valid fix."""
 
 import math
+from abc import abstractmethod
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from hil.devices.readings import GnssReading
-from hil.faults.fault import Injection, SensorFault
-from hil.files.schema import Positive, Vector
+from hil.faults.fault import Injection, PositiveSize, SensorFault, Sizes
+from hil.files.schema import Positive
 
 _WEEK_ROLLOVER_S = 1024 * 7 * 86400
 _SATELLITES_FOR_A_FIX = 3
@@ -18,12 +19,24 @@ class GnssFault(SensorFault):
     acts_on = (GnssReading,)
 
 
+class FixFault(GnssFault):
+    """A fault in position or velocity, which changes nothing while the sky offers no fix."""
+
+    @abstractmethod
+    def mislead(self, reading: GnssReading, injection: Injection) -> None: ...
+
+    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+        if reading.max_satellites is None or reading.max_satellites >= _SATELLITES_FOR_A_FIX:
+            self.mislead(reading, injection)
+
+
 class FewSatellites(GnssFault):
     """Only a few satellites are tracked, so the error and the DOP grow. Three give a 2D fix."""
 
     kind = "few-satellites"
+    hides_the_source = True
 
-    satellites: Annotated[int, Field(ge=0, le=12)] = 4
+    satellites: Annotated[int, Field(ge=0, le=11)] = 4
     """How many are left."""
 
     @property
@@ -35,67 +48,67 @@ class FewSatellites(GnssFault):
             reading.max_satellites = self.satellites
 
 
-class Jump(GnssFault):
+class Jump(FixFault):
     """The position is off by a fixed step."""
 
     kind = "jump"
 
-    offset: Vector = (50.0, 0.0, 0.0)
+    offset: Sizes = (50.0, 0.0, 0.0)
     """North, east and down, m."""
 
-    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+    def mislead(self, reading: GnssReading, injection: Injection) -> None:
         reading.position_ned = reading.position_ned + self.offset
 
 
-class Multipath(GnssFault):
+class Multipath(FixFault):
     """Reflected signals make the position wander, with no sign of it in the DOP."""
 
     kind = "multipath"
 
-    sigma: Positive = 10.0
+    sigma: PositiveSize = 10.0
     """Of the added error on each axis, m."""
     correlation_time: Positive = 5.0
     """Of the added error, s."""
 
-    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+    def mislead(self, reading: GnssReading, injection: Injection) -> None:
         last_t, error_ned = injection.memory.get("last", (-math.inf, np.zeros(3)))
-        kept = math.exp((last_t - reading.t) / self.correlation_time)
+        kept = math.exp(-abs(reading.t - last_t) / self.correlation_time)
         error_ned = kept * error_ned + injection.random.normal(0, self.sigma * math.sqrt(1 - kept**2), 3)
         injection.memory["last"] = reading.t, error_ned
         reading.position_ned = reading.position_ned + error_ned
 
 
-class Spoof(GnssFault):
+class Spoof(FixFault):
     """The position is led away slowly, and the velocity agrees with it."""
 
     kind = "spoof"
 
-    velocity: Vector = (0.2, 0.0, 0.0)
+    velocity: Sizes = (0.2, 0.0, 0.0)
     """Of the false drift: north, east and down, m/s."""
 
-    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+    def mislead(self, reading: GnssReading, injection: Injection) -> None:
         reading.position_ned = reading.position_ned + np.multiply(self.velocity, reading.t - self.at)
         reading.velocity_n = reading.velocity_n + self.velocity
 
 
-class Frozen(GnssFault):
+class Frozen(FixFault):
     """The receiver repeats its last position, speed and course under new time stamps."""
 
     kind = "frozen"
 
-    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+    def mislead(self, reading: GnssReading, injection: Injection) -> None:
         reading.frozen = True
 
 
-class VelocityError(GnssFault):
+class VelocityError(FixFault):
     """Speed and course are off, and the position is right."""
 
     kind = "velocity-error"
 
-    velocity: Vector = (2.0, 0.0, 0.0)
+    velocity: Sizes = (2.0, 0.0, 0.0)
     """North, east and down, m/s."""
 
-    def disturb(self, reading: GnssReading, injection: Injection) -> None:
+    def mislead(self, reading: GnssReading, injection: Injection) -> None:
         reading.velocity_n = reading.velocity_n + self.velocity
 
 

@@ -7,8 +7,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from hil.devices.readings import InertialReading
-from hil.faults.fault import Injection, SensorFault
-from hil.files.schema import KeyProblem, Positive, Probability, Vector
+from hil.faults.fault import Injection, PositiveSize, SensorFault, Size, Sizes
+from hil.files.schema import KeyProblem, Probability
 from hil.nav.earth import Array
 
 Sensor = Literal["gyro", "accel", "mag"]
@@ -30,20 +30,18 @@ class AxisFault(SensorFault):
     @abstractmethod
     def changed(self, values: Array, t: float, injection: Injection) -> Array: ...
 
-    def disturb(self, reading: InertialReading, injection: Injection) -> bool:
+    def disturb(self, reading: InertialReading, injection: Injection) -> None:
         values = np.array(getattr(reading, _FIELDS[self.sensor]), dtype=float)
-        before = values.tolist()
         values[_AXES[self.axis]] = self.changed(values[_AXES[self.axis]], reading.t, injection)
         setattr(reading, _FIELDS[self.sensor], values)
-        return values.tolist() != before
 
 
 class SizedAxisFault(AxisFault):
     default_sizes: ClassVar[dict[str, float]]
 
-    size_deg: float | None = None
+    size_deg: Size | None = None
     """For the gyro, deg/s."""
-    size: float | None = None
+    size: Size | None = None
     """For the accelerometer, m/s^2, or the magnetometer, gauss."""
 
     def model_post_init(self, _: object) -> None:
@@ -82,7 +80,7 @@ class ScaleError(AxisFault):
 
     kind = "scale-error"
 
-    factor: float = 1.05
+    factor: Size = 1.05
     """What the reading is multiplied by."""
 
     def changed(self, values: Array, t: float, injection: Injection) -> Array:
@@ -129,7 +127,7 @@ class Vibration(SizedAxisFault):
 
     sensor: Sensor = "accel"
     """Which sensor."""
-    frequency: Positive = 23.0
+    frequency: PositiveSize = 23.0
     """Hz. Above half the sample rate it aliases."""
 
     def changed(self, values: Array, t: float, injection: Injection) -> Array:
@@ -142,7 +140,7 @@ class TemperatureRamp(SensorFault):
     kind = "temperature-ramp"
     acts_on = (InertialReading,)
 
-    rate: float = 0.2
+    rate: Size = 0.2
     """Kelvin each second."""
 
     def disturb(self, reading: InertialReading, injection: Injection) -> None:
@@ -155,7 +153,7 @@ class MagneticDisturbance(SensorFault):
     kind = "magnetic-disturbance"
     acts_on = (InertialReading,)
 
-    field: Vector = (0.1, 0.15, 0.0)
+    field: Sizes = (0.1, 0.15, 0.0)
     """In the device's axes, gauss."""
 
     def disturb(self, reading: InertialReading, injection: Injection) -> None:

@@ -1,40 +1,17 @@
 """Faults of the serial line, on any device."""
 
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from hil.clock.scheduler import NS_PER_S, to_ns
-from hil.devices.emulator import Baud
+from hil.devices.emulator import Baud, DeviceSettings, Emulator
 from hil.faults.fault import Fault, FrameFault, Injection
-from hil.files.schema import NonNegative, Positive, Probability
-from hil.link.line import Burst
+from hil.files.schema import Probability
+from hil.link.line import Burst, Cut, Stage
 from hil.link.uart import misread, rates_agree
-
-
-def cut_line(fault: Fault, injection: Injection, *, note_frames: bool) -> None:
-    """Let nothing cross the line in either direction during the fault's window. A frame in flight is cut off."""
-
-    def outbound(frame: Burst) -> list[Burst]:
-        start, end = frame.start_ns / NS_PER_S, frame.end_ns / NS_PER_S
-        if end <= fault.at or start >= fault.until:
-            return [frame]
-        if note_frames:
-            injection.fire(max(start, fault.at))
-        sent_in_time = int(len(frame.data) * (fault.at - start) / (end - start)) if start < fault.at else 0
-        return [frame.carrying(frame.data[:sent_in_time])]
-
-    def inbound(data: bytes) -> bytes:
-        t = injection.scheduler.now_ns / NS_PER_S
-        if not fault.at <= t < fault.until:
-            return data
-        if note_frames:
-            injection.fire(t)
-        return b""
-
-    injection.emulator.site.line.outbound_faults.append(outbound)
-    injection.emulator.site.line.inbound_faults.append(inbound)
 
 
 class Silence(Fault):
@@ -44,7 +21,7 @@ class Silence(Fault):
     takes_data_away = True
 
     def attach(self, injection: Injection) -> None:
-        cut_line(self, injection, note_frames=True)
+        injection.line.cuts.append(Cut(*self.window_ns, lambda t_ns: injection.fire(t_ns / NS_PER_S)))
 
 
 class Unplug(Fault):
@@ -54,28 +31,33 @@ class Unplug(Fault):
     takes_data_away = True
 
     def attach(self, injection: Injection) -> None:
-        line = injection.emulator.site.line
-        cut_line(self, injection, note_frames=False)
-        self.schedule(injection, line.unplug, line.plug_in)
+        def unplug() -> None:
+            injection.fire(self.at)
+            injection.line.unplug()
+
+        injection.line.cuts.append(Cut(*self.window_ns, lambda _: None))
+        self.schedule(injection, unplug, injection.line.plug_in)
 
 
 class BitFlips(FrameFault):
     """Single bits are inverted."""
 
     kind = "bit-flips"
+    stage = Stage.BYTES
 
     rate: Probability = 0.001
     """The chance for each bit."""
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
         flips = np.packbits(injection.random.random(8 * len(frame.data)) < self.rate)
-        return [frame.carrying((np.frombuffer(frame.data, np.uint8) ^ flips).tobytes())]
+        return [frame._replace(data=(np.frombuffer(frame.data, np.uint8) ^ flips).tobytes())]
 
 
 class LostBytes(FrameFault):
     """Single bytes go missing."""
 
     kind = "lost-bytes"
+    stage = Stage.BYTES
 
     rate: Probability = 0.005
     """The chance for each byte."""
@@ -89,6 +71,7 @@ class Garbage(FrameFault):
     """Random bytes come before the frame."""
 
     kind = "garbage"
+    stage = Stage.NOISE
 
     length: Annotated[int, Field(ge=1, le=65536)] = 8
     """The most bytes at a time."""
@@ -102,10 +85,11 @@ class Delay(FrameFault):
     """Frames arrive late, and in order."""
 
     kind = "delay"
+    stage = Stage.TIMING
 
-    delay: NonNegative = 0.1
+    delay: Annotated[float, Field(ge=0, le=1e6)] = 0.1
     """For every frame, s."""
-    jitter: NonNegative = 0.0
+    jitter: Annotated[float, Field(ge=0, le=1e6)] = 0.0
     """Up to this much more, drawn for each frame, s."""
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
@@ -116,8 +100,9 @@ class Bursts(FrameFault):
     """Frames pile up in a buffer that empties all at once, as in a busy USB hub."""
 
     kind = "bursts"
+    stage = Stage.TIMING
 
-    period: Annotated[Positive, Field(ge=0.001)] = 0.2
+    period: Annotated[float, Field(ge=0.001, le=1e6)] = 0.2
     """Between one emptying and the next, s."""
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
@@ -126,15 +111,36 @@ class Bursts(FrameFault):
 
 
 class WrongBaud(FrameFault):
-    """The device sends at another baud rate than the DUT reads at."""
+    """The device runs at another baud rate than the DUT, so each gets garbage from the other."""
 
     kind = "wrong-baud"
+    stage = Stage.NOISE
     takes_data_away = True
 
     baud: Baud | None = None
-    """The rate at which it sends; twice the right one if left out."""
+    """The device's rate; twice the right one if left out."""
+
+    def admit(self, emulator: type[Emulator[Any]], settings: DeviceSettings, earlier: Sequence[Fault]) -> None:
+        super().admit(emulator, settings, earlier)
+        self.require("baud", emulator, settings)
+
+    def attach(self, injection: Injection) -> None:
+        def inbound(data: bytes) -> bytes:
+            t, right = injection.scheduler.now_ns / NS_PER_S, injection.line.baud
+            if right and (wrong := self._in_place_of(right)) and self.strikes(t, injection):
+                injection.fire(t)
+                return misread(data, right, wrong)
+            return data
+
+        super().attach(injection)
+        if self.is_dropout:
+            injection.line.inbound_faults.append(inbound)
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
-        if frame.baud is None or rates_agree(sent_baud := self.baud or 2 * frame.baud, frame.baud):
-            return [frame]
-        return [frame.carrying(misread(frame.data, sent_baud, frame.baud))]
+        if frame.baud and (wrong := self._in_place_of(frame.baud)):
+            return [frame.carrying(misread(frame.data, wrong, frame.baud))]
+        return [frame]
+
+    def _in_place_of(self, right: int) -> int | None:
+        wrong = self.baud or 2 * right
+        return None if rates_agree(wrong, right) else wrong

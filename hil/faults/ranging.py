@@ -1,10 +1,14 @@
 """Faults of acoustic devices: beacons and the Doppler log."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
+from hil.devices.emulator import DeviceSettings, Emulator
 from hil.devices.readings import BottomTrackReading, RangeReading
-from hil.faults.fault import Injection, SensorFault
-from hil.files.schema import Positive, Vector
+from hil.faults.fault import Fault, Injection, PositiveSize, SensorFault, Sizes
+from hil.files.schema import KeyProblem
 
 
 class BeaconFault(SensorFault):
@@ -15,8 +19,15 @@ class BeaconFault(SensorFault):
     beacon: int | None = None
     """Its address; the lowest if left out."""
 
+    def admit(self, emulator: type[Emulator[Any]], settings: DeviceSettings, earlier: Sequence[Fault]) -> None:
+        super().admit(emulator, settings, earlier)
+        known = emulator.beacon_addresses(settings)
+        if known and self.beacon not in (None, *known):
+            choices = ", ".join(map(str, known))
+            raise KeyProblem("beacon", cause=f"{self.device} has no beacon {self.beacon}; choose from {choices}")
+
     def heard(self, reading: RangeReading) -> int | None:
-        address = min(reading.beacons_ned) if self.beacon is None else self.beacon
+        address = min(reading.beacons_ned, default=None) if self.beacon is None else self.beacon
         return address if address in reading.distances_m else None
 
 
@@ -24,11 +35,11 @@ class Occlusion(BeaconFault):
     """Something stands between the vehicle and a beacon, so its distance is missing."""
 
     kind = "occlusion"
+    hides_the_source = True
 
-    def disturb(self, reading: RangeReading, injection: Injection) -> bool:
+    def disturb(self, reading: RangeReading, injection: Injection) -> None:
         if (address := self.heard(reading)) is not None:
             del reading.distances_m[address]
-        return address is not None
 
 
 class Echo(BeaconFault):
@@ -36,13 +47,12 @@ class Echo(BeaconFault):
 
     kind = "echo"
 
-    extra: Positive = 3.0
+    extra: PositiveSize = 3.0
     """The longest detour, m. Each is drawn between a tenth of this and all of it."""
 
-    def disturb(self, reading: RangeReading, injection: Injection) -> bool:
+    def disturb(self, reading: RangeReading, injection: Injection) -> None:
         if (address := self.heard(reading)) is not None:
             reading.distances_m[address] += self.extra * injection.random.uniform(0.1, 1.0)
-        return address is not None
 
 
 class MovedBeacon(BeaconFault):
@@ -50,14 +60,13 @@ class MovedBeacon(BeaconFault):
 
     kind = "moved-beacon"
 
-    offset: Vector = (1.0, 0.0, 0.0)
+    offset: Sizes = (1.0, 0.0, 0.0)
     """North, east and down, m."""
 
-    def disturb(self, reading: RangeReading, injection: Injection) -> bool:
+    def disturb(self, reading: RangeReading, injection: Injection) -> None:
         if (address := self.heard(reading)) is not None:
             to_beacon = np.subtract(reading.beacons_ned[address], reading.position_ned)
             reading.distances_m[address] += float(np.linalg.norm(to_beacon + self.offset) - np.linalg.norm(to_beacon))
-        return address is not None
 
 
 class SoundSpeed(SensorFault):
@@ -66,13 +75,12 @@ class SoundSpeed(SensorFault):
     kind = "sound-speed"
     acts_on = (RangeReading,)
 
-    factor: Positive = 1.02
+    factor: PositiveSize = 1.02
     """What distances are multiplied by. Air 12 K colder than assumed gives 1.02."""
 
-    def disturb(self, reading: RangeReading, injection: Injection) -> bool:
+    def disturb(self, reading: RangeReading, injection: Injection) -> None:
         for address in reading.distances_m:
             reading.distances_m[address] *= self.factor
-        return bool(reading.distances_m)
 
 
 class LostLock(SensorFault):

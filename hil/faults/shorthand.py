@@ -1,14 +1,16 @@
-"""A fault in one word, as `--fault` takes it: DEVICE:KIND[@AT[+DURATION]][,KEY=VALUE...]."""
+"""A fault in one word, as `--fault` takes it: DEVICE:KIND[@AT][+DURATION][,KEY=VALUE...]."""
 
+import json
 import re
 import tomllib
 from typing import Any
 
 from hil.errors import InputError
+from hil.faults.fault import Fault
 
 _NUMBER = r"\d+\.?\d*|\.\d+"
 _FORM = re.compile(
-    rf"(?P<device>[^:]+):(?P<kind>[^@+,]+)(@(?P<at>{_NUMBER})(\+(?P<duration>{_NUMBER}))?)?(,(?P<keys>.+))?"
+    rf"(?P<device>[^:]+):(?P<kind>[^@+,]+)(@(?P<at>{_NUMBER}))?(\+(?P<duration>{_NUMBER}))?(,(?P<keys>.+))?"
 )
 _BARE_WORD = re.compile(r"(?<=[=\[,])\s*(?!true\b|false\b)([A-Za-z][\w-]*)\s*(?=[,\]]|$)")
 
@@ -24,4 +26,19 @@ def fault_table(shorthand: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError:
         raise InputError(f'--fault {shorthand}: cannot read "{found["keys"]}"; {advice}') from None
     times = {key: float(found[key]) for key in ("at", "duration") if found[key]}
-    return {"kind": found["kind"], "device": found["device"], **times, **keys}
+    head = {"kind": found["kind"], "device": found["device"], **times}
+    for key in head.keys() & keys.keys():
+        raise InputError(f"--fault {shorthand}: {key} is given twice")
+    return head | keys
+
+
+def as_shorthand(fault: Fault) -> str:
+    """With the keys that were set."""
+    keys = fault.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
+    window = f"@{fault.at:.12g}" + (f"+{keys['duration']:.12g}" if "duration" in keys else "")
+    words = [
+        f"{key}={value if isinstance(value, str) and value.isalpha() else json.dumps(value, separators=(',', '='))}"
+        for key, value in keys.items()
+        if key not in ("kind", "device", "at", "duration")
+    ]
+    return ",".join([f"{fault.device}:{fault.kind}{window}", *words])

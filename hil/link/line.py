@@ -1,6 +1,8 @@
 """One device's serial line in scenario time: how long frames take, and where faults get at them."""
 
+import bisect
 from collections.abc import Callable
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 from hil.clock.scheduler import NS_PER_S, Scheduler
@@ -26,6 +28,46 @@ class Burst(NamedTuple):
 
     def delayed(self, by_ns: int) -> "Burst":
         return self._replace(start_ns=self.start_ns + by_ns, end_ns=self.end_ns + by_ns)
+
+    def before(self, t_ns: int) -> "Burst":
+        """The bytes that have arrived by then."""
+        if self.end_ns <= t_ns:
+            return self
+        count = len(self.data) * max(0, t_ns - self.start_ns) // max(1, self.end_ns - self.start_ns)
+        return self._replace(data=self.data[:count], end_ns=self._edge_ns(count))
+
+    def after(self, t_ns: int) -> "Burst":
+        """The bytes that have not begun by then."""
+        if self.start_ns >= t_ns:
+            return self
+        count = len(self.data) * max(0, self.end_ns - t_ns) // max(1, self.end_ns - self.start_ns)
+        gone = len(self.data) - count
+        return self._replace(data=self.data[gone:], start_ns=self._edge_ns(gone))
+
+    def _edge_ns(self, byte_count: int) -> int:
+        return self.start_ns + (self.end_ns - self.start_ns) * byte_count // max(1, len(self.data))
+
+
+class Stage(IntEnum):
+    """Faults act in this order, however they are listed, so that those that need a whole frame get one."""
+
+    POWER = auto()
+    CONTENT = auto()
+    PAYLOAD = auto()
+    CHECKSUM = auto()
+    FRAMES = auto()
+    BYTES = auto()
+    NOISE = auto()
+    TIMING = auto()
+
+
+class Cut(NamedTuple):
+    """A time in which no byte crosses the line, in either direction."""
+
+    start_ns: int
+    end_ns: int
+    on_loss: Callable[[int], None]
+    """Told the time of each loss."""
 
 
 def line_time_ns(byte_count: int, baud: int | None) -> int:
@@ -53,8 +95,13 @@ class Line:
         self.on_plug: Callable[[bool], None] = _nobody
         """Told False when the port is to vanish, and True when it is to return under the same name."""
         self.to_device: Callable[[bytes], None] = _nobody
-        self.outbound_faults: list[Callable[[Burst], list[Burst]]] = []
+        self.on_send: list[Callable[[Burst], None]] = []
+        """Each is told of every frame as the device makes it."""
+        self.cuts: list[Cut] = []
         self.inbound_faults: list[Callable[[bytes], bytes]] = []
+        self.faults_in_force: list[object] = []
+        """Faults of the device that have to know of one another when they overlap stand here while they last."""
+        self._outbound_faults: list[tuple[Stage, Callable[[Burst], list[Burst]]]] = []
         self._scheduler = scheduler
         self._delivered_ns = 0
         self._inbound_free_ns = 0
@@ -65,20 +112,43 @@ class Line:
         start_ns = max(self._scheduler.now_ns, self.free_ns)
         self.free_ns = start_ns + line_time_ns(len(frame), self.baud)
         burst = Burst(start_ns, self.free_ns, frame, self.baud, type)
-        if not self.outbound_faults:
+        for listener in self.on_send:
+            listener(burst)
+        if self._outbound_faults or self.cuts:
+            self.pass_on(burst)
+        else:
             self.on_burst(burst)
             self.to_host(burst)
-            return
+
+    def add_outbound_fault(self, stage: Stage, fault: Callable[[Burst], list[Burst]]) -> None:
+        bisect.insort(self._outbound_faults, (stage, fault), key=lambda entry: entry[0])
+
+    def pass_on(self, burst: Burst, after: int = 0) -> None:
+        """Take a burst to the host through the faults of all later stages than `after`."""
         bursts = [burst]
-        for fault in self.outbound_faults:
-            bursts = [changed for each in bursts for changed in fault(each)]
+        for stage, fault in self._outbound_faults:
+            if stage > after:
+                bursts = [changed for each in bursts for changed in fault(each) if changed.data]
         for each in bursts:
-            if each.data:
-                # A serial line keeps order: what a fault has delayed or added holds up all that follows.
-                queued = each.delayed(max(0, self._delivered_ns - each.start_ns))
-                self._delivered_ns = queued.end_ns
-                self.on_burst(queued)
-                self.to_host(queued)
+            # A serial line keeps order: what a fault has delayed or added holds up all that follows.
+            queued = each.delayed(max(0, max(self._delivered_ns, self._scheduler.now_ns) - each.start_ns))
+            self._delivered_ns = queued.end_ns
+            for part in self._uncut(queued):
+                self.on_burst(part)
+                self.to_host(part)
+
+    def is_cut(self, burst: Burst) -> bool:
+        """Whether none of it would get through."""
+        return any(cut.start_ns <= burst.start_ns and burst.end_ns <= cut.end_ns for cut in self.cuts)
+
+    def _uncut(self, burst: Burst) -> list[Burst]:
+        parts = [burst]
+        for cut in self.cuts:
+            if burst.end_ns > cut.start_ns and burst.start_ns < cut.end_ns:
+                cut.on_loss(max(burst.start_ns, cut.start_ns))
+                halves = [half for part in parts for half in (part.before(cut.start_ns), part.after(cut.end_ns))]
+                parts = [half for half in halves if half.data]
+        return parts
 
     def from_host(self, data: bytes) -> None:
         """Bytes that the host wrote just now. The device gets them when they have crossed the line."""
@@ -98,7 +168,12 @@ class Line:
             self.on_plug(True)
 
     def _arrive(self, data: bytes) -> None:
+        now_ns = self._scheduler.now_ns
+        for cut in self.cuts:
+            if cut.start_ns <= now_ns < cut.end_ns:
+                cut.on_loss(now_ns)
+                data = b""
         for fault in self.inbound_faults:
-            data = fault(data)
+            data = data and fault(data)
         if data:
             self.to_device(data)

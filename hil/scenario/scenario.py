@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -132,6 +133,11 @@ class Scenario(Table):
             raise KeyProblem(*place, "kind", cause=f'"{fault.kind}" cannot happen to {fault.device}, a {model}')
         if fault.at >= self.duration_s:
             raise KeyProblem(*place, "at", cause=f"{fault.at:g} s is not before the end, at {self.duration_s:g} s")
+        earlier = [each for each in takewhile(lambda f: f is not fault, self.faults) if each.device == fault.device]
+        try:
+            fault.admit(emulator_class(model), self.devices[fault.device], earlier)
+        except ValueError as problem:
+            raise KeyProblem(*place, *getattr(problem, "place", ()), cause=str(problem)) from None
 
     @cached_property
     def survey(self) -> Survey:
