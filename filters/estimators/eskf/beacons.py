@@ -102,7 +102,8 @@ class BeaconAid:
         core, gate = navigator.core, navigator.gates["beacons"]
         rejecting = [each for address in self._recent if (each := self._gates[address]).rejecting(time_s)]
         gate.note(time_s, 2 * len(rejecting) < len(self._recent))
-        if gate.rejecting(time_s):
+        if gate.rejecting(time_s) and not gate.out_of_patience(_PATIENCE_S) and gate.trust_s > _RECENT_S * 5:
+            # After long agreement, the likeliest cause is a change in the speed of sound.
             core.loosen(slice(RANGE_SCALE, RANGE_SCALE + 1), core.tuning.range_scale)
         return gate.out_of_patience(_PATIENCE_S) or any(
             each.out_of_patience(core.tuning.gate_time) for each in rejecting

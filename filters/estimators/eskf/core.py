@@ -12,7 +12,7 @@ from filters.estimators.eskf import states
 from filters.estimators.eskf.states import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, POSITION, SIZE, VELOCITY, YAW
 from filters.estimators.eskf.strapdown import Increment, Motion, surroundings
 from filters.estimators.eskf.tuning import Tuning
-from filters.installation import ZERO, Vehicle
+from filters.installation import ZERO, Setup
 from hil.nav.earth import Array
 from hil.nav.quaternion import Triple
 
@@ -38,8 +38,11 @@ class Step(NamedTuple):
 
 
 class Core:
-    def __init__(self, tuning: Tuning, vehicle: Vehicle, time_s: float) -> None:
+    def __init__(self, tuning: Tuning, setup: Setup, time_s: float) -> None:
         self.tuning = tuning
+        arms = [setup.lever_arm(role) for role in ("gps", "beacons") if role in setup.devices]
+        self.reach_m = max((math.dist(arm, setup.lever_arm("imu")) for arm in arms), default=0.0)
+        """From the IMU to the farthest device that measures a position."""
         self.motion = Motion(time_s, _GUESSED_PLACE, surroundings(_GUESSED_PLACE[0], 0.0, spins=False))
         self.values = np.zeros(SIZE)
         """The estimates of the states that follow the attitude."""
@@ -52,7 +55,7 @@ class Core:
         self.velocity_density = 0.0
         """The variance that the IMU's noise has lately added to the velocity in a second."""
         self._hdop = 1.0
-        self._climb_ratio = _CLIMB_RATIO[vehicle]
+        self._climb_ratio = _CLIMB_RATIO[setup.vehicle]
         self.surveyed = _GUESSED_PLACE
         self._decay_rates = states.decay_rates(tuning)
         self._steady_variances = states.initial_sigmas(tuning) ** 2
@@ -190,6 +193,8 @@ class Core:
         with_the_track[states.TRANSLATION] = with_the_track[states.GPS_ERROR] = True
         self.covariance *= with_the_track[:, None] == with_the_track
         self.forget(slice(YAW, YAW + 1), sigma)
+        # What was measured is where an antenna is, and that has just swung round the IMU.
+        self.loosen(POSITION, self.reach_m * (abs(angle) + sigma))
 
     def _close_step(self) -> Step:
         motion, count = self.motion, len(self._sums)

@@ -2,7 +2,7 @@
 
 import math
 
-from filters.estimators.eskf import models
+from filters.estimators.eskf import models, states
 from filters.estimators.eskf.gate import weigh
 from filters.estimators.eskf.navigator import Navigator
 from filters.estimators.eskf.past import Past
@@ -10,32 +10,51 @@ from filters.measurements import BodyVelocity
 
 _SCALE_ERROR = 0.01
 _PATIENCE_S = 2.0
+_LINEAR_YAW, _LINEAR_TILT = math.radians(12), math.radians(3)
+_CLEAR_MOTION_SIGMAS = 8.0
 
 
 def take_velocity(navigator: Navigator, measured: BodyVelocity) -> bool:
     core, gate, time_s = navigator.core, navigator.gates["dvl"], measured.time_s
     speed = math.hypot(*measured.velocity_b)
     sigma = math.hypot(max(measured.sigma_m_s, core.tuning.dvl_noise), _SCALE_ERROR * speed)
-    # With no position to be had, any heading will do.
-    oriented = navigator.heading_known or navigator.has_rivals or not navigator.setup.gives_position
-    if not (core.level and oriented):
-        # A speed has a direction to act along only if the velocity is already roughly known.
-        if not navigator.has_velocity or math.hypot(*core.motion.velocity_n) < 3 * core.speed_sigma():
-            return True
+    clearly_moving = navigator.located and math.hypot(*core.motion.velocity_n) > _CLEAR_MOTION_SIGMAS * core.speed_sigma()
+    if not core.level:
         past = Past(core, navigator.screen.history, time_s)
-        return gate.offer(core, models.speed(past, measured.velocity_b, sigma), time_s)
+        return not clearly_moving or gate.offer(core, models.speed(past, measured.velocity_b, sigma), time_s)
+    # With no position to be had, any heading will do. Otherwise the attitude must be good enough to linearise about.
+    if navigator.setup.gives_position:
+        if core.tilt_sigma() > _LINEAR_TILT:
+            return True
+        if not (navigator.heading_known and (navigator.yaw_sigma() < _LINEAR_YAW or gate.agreeing(time_s))):
+            if clearly_moving:
+                _point(navigator, measured)
+            return True
     navigator.begin_velocity(2 * speed + 1)
-    # Products of errors, which the Jacobian leaves out, dwarf the log's own noise while the attitude is rough.
+    past = Past(core, navigator.screen.history, time_s)
+    # Products of errors, which the Jacobian leaves out, can exceed the log's own noise.
     attitude_sigma = max(core.tilt_sigma(), navigator.yaw_sigma() if navigator.located else 0.0)
     sigma = math.hypot(sigma, attitude_sigma * (speed * attitude_sigma + core.speed_sigma()))
-    past = Past(core, navigator.screen.history, time_s)
     observation = models.body_velocity(past, navigator.lever_arm("dvl"), measured.velocity_b, sigma)
-    if gate.offer(core, observation, time_s, navigator.has_rivals):
+    if gate.offer(core, observation, time_s):
         return True
     others_agree = any(navigator.gates[aid].agreeing(time_s) for aid in ("gps velocity", "beacons"))
-    if others_agree or not gate.out_of_patience(_PATIENCE_S):
+    if not gate.out_of_patience(core.tuning.gate_time if others_agree else _PATIENCE_S):
         return False
     navigator.recover(time_s, math.hypot(*observation.residual))
-    core.correct(weigh(core, observation))
     gate.restart(time_s)
+    core.correct(weigh(core, observation))
     return True
+
+
+def _point(navigator: Navigator, measured: BodyVelocity) -> None:
+    """The heading is whatever turns the log's velocity into the one that the other aids show."""
+    past = Past(navigator.core, navigator.screen.history, measured.time_s)
+    north, east, _ = past.motion.velocity_n
+    swing_n = past.velocity(navigator.lever_arm("dvl"))[0] - past.motion.velocity_n
+    seen_north, seen_east, _ = past.mat_nb @ measured.velocity_b - swing_n
+    if math.hypot(seen_north, seen_east) > math.hypot(north, east) / 2:
+        turn = math.remainder(math.atan2(east, north) - math.atan2(seen_east, seen_north), math.tau)
+        navigator.core.turn_heading(turn, 0.9 * _LINEAR_YAW)
+        navigator.core.loosen(states.TILT, _LINEAR_TILT / 3)
+        navigator.heading_from_motion = True

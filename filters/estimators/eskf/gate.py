@@ -27,7 +27,8 @@ class Gate:
         """The last squared distance for each dimension, at most the gate's: about 1 if all is well."""
         self.log_likelihood = 0.0
         self._agreed_since_s = self._rejected_since_s = math.inf
-        self._trust_s = 0.0
+        self.trust_s = 0.0
+        """For how long it had agreed before it was last rejected."""
 
     def offer(self, core: Core, observation: Observation, time_s: float, score: bool = False, use: bool = True) -> bool:
         """Whether it passed. `score` adds it to the log likelihood."""
@@ -51,7 +52,7 @@ class Gate:
             self.accepted_s, self._rejected_since_s = time_s, math.inf
             self._agreed_since_s = min(self._agreed_since_s, time_s)
         elif self._rejected_since_s == math.inf:
-            self._rejected_since_s, self._trust_s = time_s, time_s - self._agreed_since_s
+            self._rejected_since_s, self.trust_s = time_s, time_s - self._agreed_since_s
 
     def restart(self, time_s: float) -> None:
         """The filter has been set to agree with this aid."""
@@ -69,7 +70,7 @@ class Gate:
 
     def out_of_patience(self, longest_s: float) -> bool:
         """The filter is trusted against an aid for no longer than the two had agreed before."""
-        return self.rejected_for_s() >= min(max(self._trust_s, _LEAST_PATIENCE_S), longest_s)
+        return self.rejected_for_s() >= min(max(self.trust_s, _LEAST_PATIENCE_S), longest_s)
 
 
 class Scatter:

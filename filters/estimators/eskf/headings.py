@@ -22,7 +22,7 @@ def review(navigators: list[Navigator]) -> list[Navigator]:
         return _guesses(only) if only.core.level and only.located and not only.heading_known else navigators
     ranked = sorted(navigators, key=lambda navigator: -navigator.log_likelihood)
     best = ranked[0]
-    if best.compass.has_pointed or not best.core.level:
+    if best.heading_known or not best.core.level:
         best.has_rivals = False
         return [best]
     if best.yaw_sigma() > _LOST_SIGMA:

@@ -29,7 +29,7 @@ _ASTRAY_FOR_S = 2.0
 class Navigator:
     def __init__(self, setup: Setup, tuning: Tuning, screen: Screen, time_s: float) -> None:
         self.setup, self.screen = setup, screen
-        self.core = Core(tuning, setup.vehicle, time_s)
+        self.core = Core(tuning, setup, time_s)
         self.compass = Compass(aided=setup.gives_position)
         self.assumptions = vehicle.Assumptions(setup.vehicle)
         self.gates = {aid: Gate() for aid in ("gps", "gps height", "gps velocity", "beacons", "dvl")}
@@ -74,6 +74,7 @@ class Navigator:
         tilt_sigma = max(_FIRST_TILT_SIGMA, math.acos(gravity / max(math.hypot(x, y, z), gravity)))
         core.motion.quat_nb = from_euler(math.atan2(-y, -z), math.atan2(x, math.hypot(y, z)), self.yaw())
         core.forget(ATTITUDE, (tilt_sigma, tilt_sigma, _UNKNOWN_HEADING_SIGMA))
+        core.loosen(POSITION, core.reach_m)
         core.level = True
         self.forget_heading()
         if not self.has_velocity:
