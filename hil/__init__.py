@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hil import strategies
     from hil.checks.check import CannotJudge, Check
     from hil.checks.finding import Finding
     from hil.devices.emulator import DeviceSettings, Emulator
@@ -51,6 +52,7 @@ __all__ = [
     "open_run",
     "read_table",
     "run",
+    "strategies",
 ]
 
 _HOMES = {
@@ -74,6 +76,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "strategies":
+        return importlib.import_module("hil.strategies")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"hil.{module}"), name)

@@ -7,7 +7,21 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import campaign, catalogue, decode, doctor, emulate, export, judge, probe, record, replay, report, tune
+from hil.cli import (
+    campaign,
+    catalogue,
+    decode,
+    doctor,
+    emulate,
+    export,
+    hunt,
+    judge,
+    probe,
+    record,
+    replay,
+    report,
+    tune,
+)
 from hil.errors import InputError, RigError
 
 app = typer.Typer(
@@ -27,6 +41,7 @@ app.command()(emulate.serve)
 app.command()(emulate.render)
 app.command()(decode.decode)
 app.command()(campaign.campaign)
+app.command()(hunt.hunt)
 app.command()(tune.tune)
 app.command()(report.report)
 app.command()(export.export)

@@ -40,7 +40,7 @@ class BadPayload(FrameFault):
     """How far they move, in multiples of about the sensor's own error."""
 
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:
-        forgery = forge(injection.emulator, frame.data, self.amount)
+        forgery = forge(injection.emulator, frame.data, self.amount, keep_headers=False)
         return [frame.carrying(forgery.corrupt) if forgery else frame]
 
 

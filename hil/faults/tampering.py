@@ -16,16 +16,18 @@ class Forgery(NamedTuple):
     """The same under the checksum of the original."""
 
 
-def forge(emulator: Emulator[Any], frame: bytes, amount: float) -> Forgery | None:
-    """Shift a frame's navigation values by about `amount`; None if it has none, or no checksum."""
-    return next(_forgeries(emulator, frame, amount), None)
+def forge(emulator: Emulator[Any], frame: bytes, amount: float, *, keep_headers: bool = True) -> Forgery | None:
+    """Shift a frame's navigation values by about `amount`; None if it has none, or no checksum.
+
+    `keep_headers` is for twin runs, and can be met only by small amounts.
+    """
+    return next(_forgeries(emulator, frame, amount, emulator.header_bytes if keep_headers else b""), None)
 
 
-def _forgeries(emulator: Emulator[Any], frame: bytes, amount: float) -> Iterator[Forgery]:
+def _forgeries(emulator: Emulator[Any], frame: bytes, amount: float, headers: bytes) -> Iterator[Forgery]:
     span = emulator.checksum_span(frame)
     if span is None:
         return
-    headers = emulator.header_bytes
     for scale in _SCALES:
         sound = emulator.shifted(frame, amount * scale)
         if sound is None:

@@ -1,0 +1,1 @@
+"""Searching for the smallest schedule of faults that breaks a DUT."""

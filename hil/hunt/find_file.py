@@ -1,0 +1,75 @@
+"""What a hunt has found, as a scenario file."""
+
+import itertools
+import os
+import shutil
+import sysconfig
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from hil.dut.settings import split_command
+from hil.errors import InputError
+from hil.faults.shorthand import as_shorthand
+from hil.hunt.trials import Schedule
+from hil.scenario.load import revised
+from hil.scenario.scenario import Scenario
+
+
+def check_writable(path: Path) -> None:
+    """Before the hunt, so that none is made in vain."""
+    if os.path.lexists(path):
+        raise InputError(f"{path}: already exists, and a hunt overwrites nothing")
+    folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"{path}: no file can be made in {folder}")
+
+
+def free_names(path: Path) -> Iterator[Path]:
+    """NAME.toml, NAME-2.toml and so on, less those that are taken."""
+    stem, dot, suffixes = path.name.partition(".")
+    numbered = (path.with_name(f"{stem}-{number}{dot}{suffixes}") for number in itertools.count(2))
+    return (each for each in itertools.chain([path], numbered) if not os.path.lexists(each))
+
+
+def write_find(scenario: Scenario, schedule: Schedule, path: Path) -> Path:
+    """Return where it went: under the next free name, if this one has been taken meanwhile."""
+    found = " and ".join(map(as_shorthand, schedule))
+    keys = {"faults": [*scenario.faults, *schedule], "seed": scenario.seed}
+    table = revised(scenario, keys | {"description": f"{scenario.name}, with what hil hunt found: {found}"}).as_table()
+    if command := _command_from(path.parent.resolve(), scenario):
+        table["dut"]["command"] = command
+    path = next(free_names(path))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as stream:
+            stream.write(_as_toml(table))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; the hunt found {found}") from None
+    return path
+
+
+def _command_from(folder: Path, scenario: Scenario) -> list[str] | None:
+    """A DUT runs beside its scenario file, and only the DUT knows which of its arguments and files are relative."""
+    home = scenario.dut_folder.resolve()
+    if scenario.dut.command is None or folder == home:
+        return None
+    program, *arguments = split_command(scenario.dut.command)
+    if os.sep in program:
+        program = os.path.expanduser(program)  # noqa: PTH111 - Path would drop a leading ./
+    elif not shutil.which(program):
+        program = shutil.which(program, path=sysconfig.get_path("scripts")) or program
+    return ["env", "-C", os.path.relpath(home, folder), program, *arguments]
+
+
+def _as_toml(table: dict[str, Any]) -> str:
+    """With [[faults]] and [[checks]] last and written out, where tomli_w would put short ones inline at the top."""
+    lists = {key: table[key] for key in ("faults", "checks")}
+    head = tomli_w.dumps({key: value for key, value in table.items() if key not in lists})
+    return head + "".join(_entry(key, entry) for key, entries in lists.items() for entry in entries)
+
+
+def _entry(key: str, entry: dict[str, Any]) -> str:
+    return "\n" + tomli_w.dumps({key: entry}).replace(f"[{key}]", f"[[{key}]]", 1)

@@ -1,0 +1,160 @@
+"""The search itself: every kind once, then schedules at random, and shrinking as soon as one breaks the DUT."""
+
+import math
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+import hypothesis
+from hypothesis import HealthCheck, Phase, Verbosity, configuration
+from hypothesis import strategies as st
+
+from hil import seeds
+from hil.checks.finding import Finding
+from hil.faults.fault import Fault
+from hil.hunt.repertoire import Repertoire, Target
+from hil.hunt.trials import Schedule, Trials
+from hil.runner.outcome import Run
+from hil.scenario.scenario import Scenario
+
+_FAULTS_A_RUN = 4
+_SHRINKING_RUNS = 24
+
+
+class _Over(BaseException):
+    """The runs or the time are used up. Hypothesis would take an Exception for a find."""
+
+
+class _Broke(Exception):
+    pass
+
+
+class Hunt:
+    """`best` is up to date at every moment, so that an interrupted hunt has lost nothing."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        baseline: Run,
+        repertoire: Repertoire,
+        *,
+        runs: int,
+        seconds: float,
+        progress: Callable[[int, str, Schedule], None],
+    ) -> None:
+        """`progress` gets each run's number, a word for its purpose, and its schedule."""
+        self.trials = Trials(scenario, baseline, repertoire.harsh, self._before_run)
+        self.best: list[Fault] = []
+        self.failures: list[Finding] = []
+        self.repeats: bool | None = None
+        """Whether `best` failed again in a last run."""
+        self.targets = repertoire.targets
+        self.runs = 0
+        self.interrupted = False
+        self._seed, self._repertoire, self._progress = scenario.seed, repertoire, progress
+        self._most_runs, self._seconds = runs, seconds
+        self._deadline = time.monotonic() + seconds
+        self._culprits: set[Target] = set()
+
+    @property
+    def fired(self) -> set[Target]:
+        return {target for outcome in self.trials.outcomes if outcome.judged for target in outcome.fired}
+
+    @property
+    def untried(self) -> list[Target]:
+        tried = {target for outcome in self.trials.outcomes for target in outcome.tried}
+        return [target for target in self.targets if target not in tried]
+
+    @property
+    def unfired(self) -> list[Target]:
+        others = {*self.fired, *self.untried}
+        return [target for target in self.targets if target not in others]
+
+    def search(self) -> None:
+        try:
+            with _hypothesis_files_elsewhere(), suppress(_Over, _Broke):
+                self._sweep(self.targets, longest=False)
+                self._sweep(self.unfired, longest=True)
+                self._explore(self._repertoire.schedules(1, _FAULTS_A_RUN), 10 * self._most_runs)
+            if self.best:
+                self._announce("confirm", self.best)
+                self.repeats = bool(self.trials.run(self.best).failures)
+        except KeyboardInterrupt:
+            self.interrupted = True
+
+    def _sweep(self, targets: Sequence[Target], longest: bool) -> None:
+        """A few to a run, each in a stretch of time of its own, so that none hides another."""
+        repertoire, times = self._repertoire, self._repertoire.times
+        shuffled = [targets[index] for index in seeds.stream(self._seed, "hunt").permutation(len(targets))]
+        size = min(_FAULTS_A_RUN, math.ceil(len(times) / 5))
+        stretches = [times[len(times) * n // size : len(times) * (n + 1) // size] for n in range(size)]
+        for first in range(0, len(shuffled), size):
+            batch = zip(shuffled[first : first + size], stretches, strict=False)
+            self._explore(st.tuples(*(repertoire.fault(target, stretch, longest) for target, stretch in batch)), 1)
+
+    def _explore(self, schedules: st.SearchStrategy[Schedule], examples: int) -> None:
+        @hypothesis.seed(self._seed)
+        @hypothesis.settings(
+            hypothesis.settings.get_profile("default"),
+            max_examples=examples,
+            phases=(Phase.generate, Phase.shrink),
+            database=None,
+            deadline=None,
+            report_multiple_bugs=False,
+            suppress_health_check=list(HealthCheck),
+            verbosity=Verbosity.quiet,
+        )
+        @hypothesis.given(schedules)
+        def survives(schedule: Schedule) -> None:
+            if self._breaks(schedule):
+                raise _Broke
+
+        survives()
+
+    def _breaks(self, schedule: Schedule) -> bool:
+        if self._culprits:
+            # Leaving out the rest makes most of what hypothesis tries while shrinking a run that is already known.
+            return self._try([fault for fault in schedule if Target.of(fault) in self._culprits])
+        if not self._try(schedule):
+            return False
+        self._leave_out_bystanders()
+        self._culprits = set(map(Target.of, self.best))
+        return True
+
+    def _leave_out_bystanders(self) -> None:
+        """One fault is nearly always enough, and trying each alone finds it in the fewest runs."""
+        if any(self._try([fault]) for fault in list(self.best)):
+            return
+        for fault in list(self.best):
+            self._try([other for other in self.best if other is not fault])
+
+    def _try(self, schedule: Schedule) -> bool:
+        failures = self.trials.breaks(schedule)
+        if failures and not self.best:
+            self._most_runs = self.runs + _SHRINKING_RUNS
+            self._deadline = max(self._deadline, time.monotonic() + self._seconds / 4)
+        if failures and (not self.best or len(schedule) <= len(self.best)):
+            self.best, self.failures = list(schedule), failures
+        return bool(failures)
+
+    def _before_run(self, schedule: Schedule, is_control: bool) -> None:
+        # A failure is never left unweighed for want of its control.
+        if not is_control and (self.runs >= self._most_runs or (self.runs and time.monotonic() >= self._deadline)):
+            raise _Over
+        self._announce("control" if is_control else "shrink" if self.best else "search", schedule)
+
+    def _announce(self, purpose: str, schedule: Schedule) -> None:
+        self.runs += 1
+        self._progress(self.runs, purpose, schedule)
+
+
+@contextmanager
+def _hypothesis_files_elsewhere() -> Iterator[None]:
+    """It keeps caches in .hypothesis in the working directory, even with no database."""
+    with tempfile.TemporaryDirectory(prefix="navhil-") as folder:
+        configuration.set_hypothesis_home_dir(folder)
+        try:
+            yield
+        finally:
+            configuration.set_hypothesis_home_dir(None)

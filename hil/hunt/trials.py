@@ -1,0 +1,148 @@
+"""Running a DUT under schedules of faults, and telling a break from what the faults were bound to cause."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from hil.checks.check import Check
+from hil.checks.checksum import Checksum
+from hil.checks.defaults import default_checks
+from hil.checks.finding import Finding
+from hil.checks.judgement import judge
+from hil.faults.device import IgnoreCommands, Reboot
+from hil.faults.fault import Fault, FrameFault
+from hil.faults.frames import Drop
+from hil.faults.line import Unplug
+from hil.faults.shorthand import as_shorthand
+from hil.hunt.repertoire import Target, shortest_window_s
+from hil.runner.outcome import Run
+from hil.runner.session import run_scenario
+from hil.scenario.load import revised
+from hil.scenario.scenario import Scenario
+
+Schedule = Sequence[Fault]
+
+# A figure must be this many times that of the control to count, or a DUT near a limit would be broken by anything.
+_CLEARLY_WORSE = 1.25
+# For a DUT to notice that its device is back and to set it up again, and for a receiver's hot start.
+_RESTART_S = 3.0
+_RUNAWAY = 10  # times the limit
+
+
+class Outcome(NamedTuple):
+    """What a hunt keeps of a run: the recordings of them all would fill the memory."""
+
+    findings: tuple[Finding, ...]
+    judged: bool
+    tried: frozenset[Target] = frozenset()
+    fired: frozenset[Target] = frozenset()
+
+    @property
+    def failures(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.verdict == "fail"]
+
+
+def run_to_the_end(scenario: Scenario) -> Run:
+    run = run_scenario(scenario)
+    if run.interrupted:
+        raise KeyboardInterrupt
+    return run
+
+
+def run_as_it_stands(scenario: Scenario) -> tuple[Scenario, Run]:
+    """The scenario with the checks that a hunt judges by, and a run of it. The checksum check costs too many runs."""
+    if checks := _without_checksum(scenario.checks):
+        scenario = revised(scenario, {"checks": checks}, arguments=())
+        return scenario, run_to_the_end(scenario)
+    cheapest = [{"kind": "startup", "max": scenario.duration_s}]
+    recording = run_to_the_end(revised(scenario, {"checks": cheapest}, arguments=())).recording
+    checks = _without_checksum(default_checks(recording))
+    return revised(scenario, {"checks": checks}, arguments=()), Run(recording, judge(recording, checks), None)
+
+
+def _without_checksum(checks: Sequence[Check]) -> list[Check]:
+    return [check for check in checks if not isinstance(check, Checksum)]
+
+
+class Trials:
+    """No schedule is run twice. `before_run` hears of each run and whether it is a control, and may raise."""
+
+    def __init__(
+        self, scenario: Scenario, baseline: Run, harsh: bool, before_run: Callable[[Schedule, bool], None]
+    ) -> None:
+        self._scenario, self._harsh, self._before_run = scenario, harsh, before_run
+        self._known: dict[tuple[str, ...], Outcome] = {(): Outcome(baseline.checks, True)}
+        self.outcomes: list[Outcome] = []
+        self.excused: set[str] = set()
+        """The checks that failed in some run, but not clearly worse than in its control."""
+
+    def breaks(self, schedule: Schedule) -> list[Finding]:
+        """The failures that count."""
+        failures, losses = self._outcome(schedule).failures, self._clean_losses(schedule)
+        if self._harsh or not failures or any(_is_beyond_excuse(finding, losses) for finding in failures):
+            return failures
+        control = self._outcome(losses, is_control=True)
+        counted = [finding for finding in failures if control.judged and _is_clearly_worse(finding, control.findings)]
+        self.excused.update(finding.name for finding in failures if not counted)
+        return counted
+
+    def bound_to_fail(self, schedule: Schedule) -> list[str]:
+        """The checks that fail both under the schedule and in its control, if that has been run."""
+        known = (self._known.get(_key(each), Outcome((), False)) for each in (schedule, self._clean_losses(schedule)))
+        own, control = ({finding.name for finding in outcome.failures} for outcome in known)
+        return sorted(own & control)
+
+    def run(self, schedule: Schedule) -> Outcome:
+        own = self._scenario.faults
+        run = run_to_the_end(revised(self._scenario, {"faults": [*own, *schedule]}))
+        recording = run.recording
+        fired = [fault for index, fault in enumerate(schedule, len(own)) if len(recording.firing_times(index))]
+        judged = recording.ending.kind == "completed" or recording.ending.blames_the_dut
+        return Outcome(run.checks, judged, frozenset(map(Target.of, schedule)), frozenset(map(Target.of, fired)))
+
+    def _outcome(self, schedule: Schedule, is_control: bool = False) -> Outcome:
+        key = _key(schedule)
+        if key not in self._known:
+            self._before_run(schedule, is_control)
+            self._known[key] = self.run(schedule)
+            if not is_control:
+                self.outcomes.append(self._known[key])
+        return self._known[key]
+
+    def _clean_losses(self, schedule: Schedule) -> list[Fault]:
+        """The control: the frames that these faults spoil or withhold are cleanly lost, and that is all."""
+        losing = [fault for fault in schedule if fault.is_dropout or isinstance(fault, FrameFault | IgnoreCommands)]
+        return [self._clean_loss(fault) for fault in losing]
+
+    def _clean_loss(self, fault: Fault) -> Fault:
+        """A little longer than the fault, since a sound decoder may lose the frame after a broken one too."""
+        margin_s = shortest_window_s(self._scenario, fault.device)
+        if isinstance(fault, Reboot | Unplug | IgnoreCommands):
+            margin_s += _RESTART_S
+        return Drop(device=fault.device, at=fault.at, duration=round((fault.duration or 0) + margin_s, 6))
+
+
+def _key(schedule: Schedule) -> tuple[str, ...]:
+    return tuple(map(as_shorthand, schedule))
+
+
+def _is_beyond_excuse(failure: Finding, losses: Schedule) -> bool:
+    """A DUT that crashes, falls silent or runs away for a few lost frames would do so in the control too."""
+    if failure.name.startswith("dut."):
+        return True
+    if failure.value is None or not failure.limit or failure.at_least:
+        return False
+    if failure.name.endswith(".max_gap"):
+        return failure.value > failure.limit + sum(loss.duration or 0 for loss in losses) + _RESTART_S
+    return failure.name.startswith("position.") and failure.unit == "m" and failure.value > _RUNAWAY * failure.limit
+
+
+def _is_clearly_worse(failure: Finding, control: Sequence[Finding]) -> bool:
+    namesakes = [finding for finding in control if finding.name == failure.name]
+    if any(finding.verdict == "fail" and None in (finding.value, failure.value) for finding in namesakes):
+        return False
+    values = [finding.value for finding in namesakes if finding.value is not None]
+    if failure.value is None or not values:
+        return True
+    if failure.at_least:
+        return failure.value * _CLEARLY_WORSE < min(values)
+    return failure.value > _CLEARLY_WORSE * max(values)
