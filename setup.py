@@ -15,8 +15,10 @@ clock_library = Extension(
     optional=True,
 )
 
+fixture_folders = [f"navhil_fixtures.{path.name}" for path in Path("fixtures").glob("[!_.]*") if path.is_dir()]
+
 setup(
-    packages=[*find_packages(include=["hil*", "emulators*", "filters*"]), "navhil_fixtures"],
+    packages=[*find_packages(include=["hil*", "emulators*", "filters*"]), "navhil_fixtures", *fixture_folders],
     package_dir={"navhil_fixtures": "fixtures"},
     package_data={"navhil_fixtures": ["*/*"], "": ["py.typed"]},
     ext_modules=[clock_library] if sys.platform == "linux" else [],
