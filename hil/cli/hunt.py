@@ -76,7 +76,8 @@ def _split(given: _Words) -> _Words:
 
 
 def _note_run(number: int, purpose: str, schedule: Schedule) -> None:
-    _note(f"{number:>4} {purpose:<7} " + "  ".join(f"{fault.device}:{fault.kind}@{fault.at:g}" for fault in schedule))
+    words = [f"{fault.device}:{'drop' if purpose == 'control' else fault.kind}@{fault.at:g}" for fault in schedule]
+    _note(f"{number:>4} {purpose:<7} {'  '.join(words)}")
 
 
 def _note(text: str) -> None:

@@ -28,6 +28,13 @@ _RESTART_S = 3.0
 _RUNAWAY = 10  # times the limit
 
 
+class _StrayLoss(Drop):
+    """Stands in for a fault that is no dropout, and so must not be left out by `outside_dropouts` either."""
+
+    kind = "_stray-loss"
+    takes_data_away = False
+
+
 class Outcome(NamedTuple):
     """What a hunt keeps of a run: the recordings of them all would fill the memory."""
 
@@ -118,7 +125,8 @@ class Trials:
         margin_s = shortest_window_s(self._scenario, fault.device)
         if isinstance(fault, Reboot | Unplug | IgnoreCommands):
             margin_s += _RESTART_S
-        return Drop(device=fault.device, at=fault.at, duration=round((fault.duration or 0) + margin_s, 6))
+        kind = Drop if fault.is_dropout else _StrayLoss
+        return kind(device=fault.device, at=fault.at, duration=round((fault.duration or 0) + margin_s, 6))
 
 
 def _key(schedule: Schedule) -> tuple[str, ...]:
