@@ -22,6 +22,7 @@ bench: $(VENV)/installed-dev
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/tables.py
+	$(BIN)/hil schema > fixtures/schema/scenario.schema.json
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -20,6 +20,6 @@ fixture_folders = [f"navhil_fixtures.{path.name}" for path in Path("fixtures").g
 setup(
     packages=[*find_packages(include=["hil*", "emulators*", "filters*"]), "navhil_fixtures", *fixture_folders],
     package_dir={"navhil_fixtures": "fixtures"},
-    package_data={"navhil_fixtures": ["*/*"], "": ["py.typed"]},
+    package_data={"navhil_fixtures": ["*/*"], "hil": ["py.typed"], "hil.report": ["*.css", "*.js"]},
     ext_modules=[clock_library] if sys.platform == "linux" else [],
 )

@@ -17,6 +17,6 @@ class Launch:
     folder: Path
     """The DUT's working directory."""
     estimates_url: str | None = None
-    """A pyserial URL on which the DUT serves its estimates once it is up, in place of stdout."""
+    """A socket:// URL on which the DUT serves its estimates once it is up, in place of stdout."""
     greeting: bytes = b""
     """Written to that URL on connecting: gpsd says nothing until it is asked to."""

@@ -18,7 +18,7 @@ class DutSettings(Table):
     columns: tuple[str, ...] | dict[str, str] | None = None
     """For CSV: the estimate keys in order if there is no header, or a table from estimate keys to its headers."""
     port: str | None = None
-    """A pyserial URL on which it serves its estimates, such as `socket://127.0.0.1:2947`; stdout if left out."""
+    """A TCP address at which it serves its estimates, such as `socket://127.0.0.1:2947`; stdout if left out."""
     estimator: str | None = None
     """Added to the `{setup}` file, where it picks `hil-filter`'s estimator."""
     config: dict[str, Any] = Field(default_factory=dict)
