@@ -1,5 +1,61 @@
 """`hil tune`."""
 
+from pathlib import Path
+from typing import Annotated
 
-def tune() -> None:
-    raise NotImplementedError
+from typer import Exit, Option
+
+from hil.cli import options
+from hil.cli.campaign import FirstSeed, Jobs, Realtime, Scheduler, inconclusive_if_interrupted, progress_for_long_work
+from hil.cli.terminal import show
+
+
+def tune(
+    scenario: options.ScenarioArgument,
+    param: Annotated[
+        list[str],
+        Option(
+            metavar="NAME=LOW..HIGH",
+            help="A key of [dut.config], or {NAME} in the DUT's command. Add :log or :int to the range, or list "
+            "choices as NAME=A,B. May be given many times.",
+        ),
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="Gets the trials, the result and the tuned scenario.")],
+    trials: Annotated[int, Option(metavar="N", min=1, max=10_000, help="How many sets of values to try.")] = 60,
+    seeds: Annotated[int, Option(metavar="N", min=1, help="How many seeds each trial runs.")] = 6,
+    test_seeds: Annotated[int, Option(metavar="N", min=1, help="How many other seeds judge the result.")] = 12,
+    minimise: Annotated[
+        str, Option(metavar="FIGURE", help="A figure of a campaign, such as heading.rms_deg.")
+    ] = "error.rms",
+    any_covariance: Annotated[
+        bool, Option("--any-covariance", help="Tune for accuracy, whether the stated uncertainty is honest or not.")
+    ] = False,
+    dut: options.Dut = None,
+    format: options.Format = None,
+    fault: options.Faults = None,
+    trajectory: options.Trajectory = None,
+    first_seed: FirstSeed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    realtime: Realtime = False,
+) -> None:
+    """Tune a DUT's parameters for accuracy with honest covariance."""
+    from hil.campaign.conduct import require_extra
+    from hil.campaign.plan import seed_range
+    from hil.runner.outcome import EXIT_CODES
+    from hil.scenario.load import load_scenario
+    from hil.tuning.outcome import outcome_text
+    from hil.tuning.parameters import parse_parameters
+
+    require_extra("optuna", "tune", "hil tune")
+    from hil.tuning import tuner
+
+    with inconclusive_if_interrupted():
+        parameters = parse_parameters(param)
+        loaded = load_scenario(scenario, dut=dut, format=format, faults=fault or (), trajectory=trajectory)
+        every = seed_range(loaded.seed if first_seed is None else first_seed, seeds + test_seeds)
+        order = tuner.Order(parameters, minimise, not any_covariance, trials, every[:seeds], every[seeds:], realtime)
+        with progress_for_long_work() as progress:
+            outcome = tuner.tune(loaded, order, out, jobs, scheduler, progress)
+    show(outcome_text(outcome, out))
+    raise Exit(EXIT_CODES[outcome.verdict])

@@ -1,6 +1,7 @@
 """Finding a scenario, reading it, and applying the options of a run to it."""
 
 import os
+import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
@@ -82,6 +83,35 @@ def revised(
     if scenario.arguments is not None and arguments is not None:
         new._arguments = (*scenario.arguments, *arguments)
     return new
+
+
+def with_keys(scenario: Scenario, values: Mapping[str, Any], blame: str) -> Scenario:
+    """A copy with other values for keys at any depth, such as `faults.0.duration`. New paths count from here."""
+    table = scenario.as_table()
+    for key, value in values.items():
+        try:
+            _set_key(table, re.sub(r"\[(\d+)\]", r".\1", key).split("."), value)
+        except ValueError as error:
+            raise InputError(f"{blame}: {key}: {error}") from None
+    new = parse_scenario(table, blame)
+    new._source, new._dut_folder = scenario.source, scenario.dut_folder
+    return new
+
+
+def _set_key(holder: Any, steps: Sequence[str], value: Any) -> None:
+    step: Any = steps[0]
+    if isinstance(holder, list):
+        if not step.isdecimal() or int(step) >= len(holder):
+            raise ValueError(f'there is no item "{step}" in a list of {len(holder)}; they count from 0')
+        step = int(step)
+    elif not isinstance(holder, dict):
+        raise ValueError(f'a plain value has no key "{step}"')
+    elif len(steps) > 1:
+        holder.setdefault(step, [] if steps[1].isdecimal() else {})
+    if len(steps) > 1:
+        _set_key(holder[step], steps[1:], value)
+    else:
+        holder[step] = value
 
 
 def _read(source: ScenarioSource) -> Scenario:

@@ -1,0 +1,143 @@
+"""The same work on a Dask cluster. Each thread of a Dask worker hands its runs to a warm process of its own."""
+
+import itertools
+import logging
+import queue
+import threading
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from importlib.metadata import version
+from typing import Any
+
+import distributed
+
+from hil.campaign.job import Files, Job, Result
+from hil.campaign.pool import Processes
+from hil.errors import InputError, RigError
+
+_CONNECT_BOUND_S = 10
+_NO_WORKER_BOUND_S = 120.0
+_LOOK_EVERY_S = 1.0
+_LINGER_S = 10.0
+
+
+class _Host:
+    """A Dask worker's warm processes. It outlives campaigns, so they end once no run has finished for a while."""
+
+    def __init__(self) -> None:
+        self.processes = Processes()
+        self._timer: threading.Timer | None = None
+        self._lock = threading.Lock()
+
+    def linger(self) -> None:
+        with self._lock:
+            if self._timer:
+                self._timer.cancel()
+            self._timer = threading.Timer(_LINGER_S, self.processes.close_idle)
+            self._timer.daemon = True
+            self._timer.start()
+
+
+_host = _Host()
+
+
+def _run_on_worker(job: Job, names: tuple[str, ...], *contents: bytes) -> Result | InputError:
+    worker = distributed.get_worker()
+    key = worker.get_current_task()
+
+    def cancelled() -> bool:
+        # Dask cannot stop a thread. It only marks the task, when the client has gone.
+        task = worker.state.tasks.get(key)
+        return task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed")
+
+    try:
+        return _host.processes.run(job, dict(zip(names, contents, strict=True)), cancelled)
+    finally:
+        _host.linger()
+
+
+class ClusterWorkers:
+    def __init__(self, address: str, most_at_once: int | None) -> None:
+        self._address, self._most_at_once = address, most_at_once
+        self._shipped: dict[str, Any] = {}
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        try:
+            self._client: Any = distributed.Client(address, timeout=_CONNECT_BOUND_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler {address}: no Dask scheduler answers there: {error}") from None
+        try:
+            self._refuse_other_versions()
+        except BaseException:
+            self.close()
+            raise
+
+    def _refuse_other_versions(self) -> None:
+        ours = version("navhil")
+        for worker, theirs in self._client.run(version, "navhil", on_error="return").items():
+            if theirs != ours:
+                has = f"navhil {theirs}" if isinstance(theirs, str) else "no navhil"
+                raise InputError(f"--scheduler {self._address}: the worker {worker} has {has}, and needs {ours}")
+
+    def results(self, jobs: Iterable[Job], files: Files) -> Iterator[Result]:
+        waiting = iter(jobs)
+        running: dict[Any, Job] = {}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for room in self._room():
+            for job in itertools.islice(waiting, max(room - len(running), 0)):
+                future = self._submit(job, files)
+                running[future] = job
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            try:
+                future = finished.get(timeout=_LOOK_EVERY_S)
+            except queue.Empty:
+                continue
+            if result := self._fetch(future, running[future]):
+                del running[future]
+                future.release()
+                yield result
+            else:
+                future.add_done_callback(finished.put)
+
+    def _room(self) -> Iterator[int]:
+        """How many jobs to have in the cluster, again and again, since workers come and go."""
+        staffed_at = time.monotonic()
+        while True:
+            try:
+                if self._client.status != "running":
+                    raise OSError
+                threads = sum(self._client.nthreads().values())
+            except (OSError, RuntimeError, AttributeError):
+                raise RigError(f"the scheduler at {self._address} has gone; the same command resumes") from None
+            asked_at = time.monotonic()
+            staffed_at = asked_at if threads else staffed_at
+            if asked_at - staffed_at > _NO_WORKER_BOUND_S:
+                raise RigError(f"the scheduler at {self._address} has had no worker for {_NO_WORKER_BOUND_S:g} s")
+            yield self._most_at_once or max(2 * threads, 1)
+            while time.monotonic() - asked_at < _LOOK_EVERY_S:
+                yield self._most_at_once or max(2 * threads, 1)
+
+    def _submit(self, job: Job, files: Files) -> Any:
+        names = tuple(job.recipe.file_names.values())
+        for name in set(names).difference(self._shipped):
+            # A task and not scattered data, so that the scheduler can make it again when a worker is lost.
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                self._shipped[name] = self._client.submit(bytes, files[name], pure=False)
+        return self._client.submit(_run_on_worker, job, names, *map(self._shipped.get, names), pure=False)
+
+    def _fetch(self, future: Any, job: Job) -> Result | None:
+        """None if the result went with its worker, in which case Dask is making it again."""
+        try:
+            answer = future.result(timeout=_LOOK_EVERY_S)
+        except TimeoutError:
+            return None
+        except Exception as error:
+            return job.broken(f"INCONCLUSIVE the cluster lost the run: {type(error).__name__}: {error}")
+        if isinstance(answer, InputError):
+            raise answer
+        return answer
+
+    def close(self) -> None:
+        self._client.close(timeout=_CONNECT_BOUND_S)

@@ -1,0 +1,132 @@
+"""A campaign from its plan to its stored results. What is stored already is not run again."""
+
+import shutil
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+from hil.campaign import store
+from hil.campaign.baseline import baseline_rows
+from hil.campaign.job import Job, Workers
+from hil.campaign.outputs import DERIVED, write_outputs
+from hil.campaign.plan import Plan, as_toml, run_command
+from hil.campaign.pool import LocalWorkers, usable_cores
+from hil.campaign.store import Failures, Manifest, Rules, Variant
+from hil.campaign.summary import Summary
+from hil.errors import InputError
+from hil.runner.folder import claimed, writing
+
+Progress = Callable[[str, float, float], None]
+"""Gets a label, the number of runs that are done and the number of all."""
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(f"{purpose} needs the package {module}: pip install 'navhil[{extra}]'")
+
+
+@contextmanager
+def workers_for(plan: Plan, jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
+    if port := next((point.scenario.dut.port for point in plan.points if point.scenario.dut.port), None):
+        if jobs not in (None, 1):
+            raise InputError(f"--jobs {jobs}: only one DUT at a time can serve {port}")
+        jobs = 1
+    workers: Workers
+    if scheduler is None:
+        # In real time the rig and its DUT do not take turns, and need a core each.
+        workers = LocalWorkers(jobs or max(usable_cores() // (2 if plan.clock == "realtime" else 1), 1))
+    else:
+        require_extra("distributed", "cluster", "--scheduler")
+        from hil.campaign.cluster import ClusterWorkers
+
+        workers = ClusterWorkers(scheduler, jobs)
+    with closing(workers):
+        yield workers
+
+
+def conduct(
+    plan: Plan, seeds: range, rules: Rules, folder: Path, workers: Workers, keep: int, progress: Progress
+) -> Summary:
+    """Ctrl-C gives the summary of what is there, which is then not `complete`."""
+    manifest = _manifest(plan, seeds, rules, folder)
+    with claimed(folder, store.holds_a_campaign), writing(folder):
+        done = _begin(plan, manifest, folder)
+        try:
+            _run_the_rest(plan, manifest, folder, done, workers, Failures(folder, keep), progress)
+        except KeyboardInterrupt:
+            workers.close()
+        return write_outputs(folder)
+
+
+def _variant_file(folder: Path, number: int) -> Path:
+    return folder / "variants" / f"variant-{number}.toml"
+
+
+def _manifest(plan: Plan, seeds: range, rules: Rules, folder: Path) -> Manifest:
+    variants = [
+        Variant(
+            label=point.label,
+            keys=point.keys,
+            duration=point.scenario.duration_s,
+            scenario=plan.digests(number),
+            programs=plan.recipes[number].programs,
+            repeat=run_command(point.scenario, _variant_file(folder, number), plan.clock == "realtime"),
+        )
+        for number, point in enumerate(plan.points)
+    ]
+    name = plan.points[0].scenario.name
+    return Manifest(navhil_campaign=name, first_seed=seeds[0], seed_count=len(seeds), rules=rules, variants=variants)
+
+
+def _begin(plan: Plan, manifest: Manifest, folder: Path) -> dict[tuple[int, int], str]:
+    """Returns the verdicts that are there already. Nothing is changed before all is found sound."""
+    results = folder / store.RESULTS
+    if any(not row.broken for row in store.read_rows(results)):
+        manifest.refuse_to_follow(store.read_manifest(folder), folder)
+    else:
+        shutil.rmtree(folder / "failures", ignore_errors=True)
+    paired = baseline_rows(manifest, Path(manifest.rules.baseline), folder) if manifest.rules.baseline else []
+
+    store.write_whole(folder / store.MANIFEST, manifest.model_dump_json(indent=2) + "\n")
+    for name in (*DERIVED, store.BASELINE):
+        (folder / name).unlink(missing_ok=True)
+    if paired:
+        store.append_rows(folder / store.BASELINE, paired)
+    for number, recipe in enumerate(plan.recipes):
+        _variant_file(folder, number).parent.mkdir(exist_ok=True)
+        store.write_whole(_variant_file(folder, number), as_toml(recipe.table))
+    store.drop_torn_line(results)
+    return {row.key: row.verdict for row in store.read_rows(results) if not row.broken and row.seed in manifest.seeds}
+
+
+def _run_the_rest(
+    plan: Plan,
+    manifest: Manifest,
+    folder: Path,
+    done: dict[tuple[int, int], str],
+    workers: Workers,
+    failures: Failures,
+    progress: Progress,
+) -> None:
+    # Seed by seed, so that a campaign that is cut short has covered the whole grid.
+    jobs = (
+        Job(plan.recipes[number], number, seed, failures.wants((seed, number)), variant.repeat_command(seed))
+        for seed in manifest.seeds
+        for number, variant in enumerate(manifest.variants)
+        if (seed, number) not in done
+    )
+    counts = Counter(done.values())
+
+    def report() -> None:
+        label = f"{counts['pass']} passed, {counts['fail']} failed, {counts['inconclusive']} inconclusive"
+        progress(label, counts.total(), manifest.seed_count * len(manifest.variants))
+
+    report()
+    for result in workers.results(jobs, plan.files):
+        if result.run_folder:
+            failures.keep(result.row.key, result.run_folder)
+        store.append_rows(folder / store.RESULTS, [result.row])
+        counts[result.row.verdict] += 1
+        report()

@@ -1,0 +1,65 @@
+"""The files that are made from a campaign's stored results."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_json
+
+from hil.campaign import store
+from hil.campaign.page import campaign_page
+from hil.campaign.plan import value_of
+from hil.campaign.row import Row
+from hil.campaign.store import Manifest
+from hil.campaign.summary import Summary, figure_names, summarise
+from hil.errors import InputError
+from hil.report.csv_file import cell
+from hil.report.page import is_our_page
+
+DERIVED = ("summary.json", "runs.csv", "report.html")
+
+
+def write_outputs(folder: Path) -> Summary:
+    manifest, rows, summary = _read(folder)
+    write_json(folder / "summary.json", summary)
+    write_table(folder / "runs.csv", _runs_table(manifest, rows))
+    store.write_whole(folder / "report.html", campaign_page(folder, manifest, rows, summary))
+    return summary
+
+
+def write_report(folder: Path, out: Path | None = None) -> Path:
+    """Make a campaign's report again, also of one that is under way or was killed. Nothing is run."""
+    page, path = campaign_page(folder, *_read(folder)), out or folder / "report.html"
+    try:
+        if path.exists() and not is_our_page(path):
+            raise InputError(f"{path}: is not a report of navhil's; name another file with --out")
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return path
+
+
+def write_json(path: Path, content: Any) -> None:
+    store.write_whole(path, to_json(content, indent=2, inf_nan_mode="strings").decode() + "\n")
+
+
+def write_table(path: Path, rows: Iterable[Iterable[Any]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        stream.writelines(",".join(map(cell, row)) + "\n" for row in rows)
+
+
+def _read(folder: Path) -> tuple[Manifest, list[list[Row]], Summary]:
+    manifest = store.read_manifest(folder)
+    rows = store.rows_by_variant(folder / store.RESULTS, manifest)
+    return manifest, rows, summarise(folder, manifest, rows)
+
+
+def _runs_table(manifest: Manifest, rows: Sequence[Sequence[Row]]) -> Iterable[Iterable[Any]]:
+    names = figure_names([row for each in rows for row in each])
+    yield ["variant", *manifest.variants[0].keys, "seed", "verdict", *names, "nees", "problem", "repeat"]
+    for variant, each in zip(manifest.variants, rows, strict=True):
+        keys = [value if type(value := value_of(text)) in (int, float) else text for text in variant.keys.values()]
+        for row in each:
+            values = [*map(row.value, names), row.nees]
+            problem = row.problems[0] if row.problems else ""
+            yield [row.variant, *keys, row.seed, row.verdict, *values, problem, variant.repeat_command(row.seed)]

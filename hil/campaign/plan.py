@@ -1,0 +1,172 @@
+"""The variants of a campaign: each point of the grid with each DUT, all found sound before the first run."""
+
+import itertools
+import json
+import math
+import re
+import shlex
+import tempfile
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from hil.campaign.identity import digest, input_files, program_digests, scenario_digests
+from hil.campaign.job import Recipe
+from hil.dut.command import plan_launch, setup_table
+from hil.dut.settings import split_command
+from hil.errors import InputError
+from hil.runner.drive import choose_clock
+from hil.runner.rig import build_rig
+from hil.runner.session import run_scenario
+from hil.scenario.load import load_scenario, revised, with_keys
+from hil.scenario.scenario import MAX_SEED, Scenario
+
+MAX_VARIANTS = 1000
+MAX_RUNS = 1_000_000
+_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Point:
+    scenario: Scenario
+    keys: dict[str, str] = field(default_factory=dict)
+    """The varied keys, with their values as they were typed."""
+    label: str = ""
+
+
+class Plan:
+    """Points, with a copy of their input files as they are now."""
+
+    def __init__(self, points: Sequence[Point], realtime: bool) -> None:
+        self.points = points
+        self.clock, self.clock_remark = choose_clock(realtime)
+        self.files: dict[str, bytes] = {}
+        self._file_names: dict[Path, str] = {}
+        self.recipes = [self.recipe(point.scenario) for point in points]
+
+    def recipe(self, scenario: Scenario) -> Recipe:
+        file_names = {str(path): self._name_of(path) for path in input_files(scenario)}
+        table, folder = scenario.as_table(), str(scenario.dut_folder)
+        return Recipe(table, scenario.source, folder, file_names, program_digests(scenario), self.clock)
+
+    def digests(self, number: int) -> dict[str, str]:
+        contents = {path: name.partition("/")[0] for path, name in self.recipes[number].file_names.items()}
+        return {**scenario_digests(self.points[number].scenario, contents), "clock": self.clock}
+
+    def _name_of(self, path: Path) -> str:
+        if path not in self._file_names:
+            try:
+                content = path.read_bytes()
+            except OSError as error:
+                raise InputError(f"{path}: {error.strerror}") from None
+            name = self._file_names[path] = f"{digest(content)}/{path.name}"
+            self.files[name] = content
+        return self._file_names[path]
+
+
+def seed_range(first: int, count: int, variants: int = 1) -> range:
+    if count * variants > MAX_RUNS:
+        raise InputError(f"--seeds {count}: makes {count * variants} runs, and a campaign has {MAX_RUNS} at most")
+    if first + count - 1 > MAX_SEED:
+        raise InputError(f"--seeds {count}: goes beyond the largest seed, {MAX_SEED}")
+    return range(first, first + count)
+
+
+def grid(scenario: Scenario, varied: Sequence[str], duts: Sequence[str]) -> list[Point]:
+    """`varied` holds the values of --vary, and `duts` those of --dut."""
+    axes = _axes(varied)
+    if (count := math.prod(map(len, axes.values())) * max(len(duts), 1)) > MAX_VARIANTS:
+        raise InputError(f"--vary: makes {count} variants, and a campaign has {MAX_VARIANTS} at most")
+    points = []
+    for dut in duts or [None]:
+        base = load_scenario(scenario, dut=dut)
+        for texts in itertools.product(*axes.values()):
+            keys = dict(zip(axes, texts, strict=True))
+            words = [f"{key}={text}" for key, text in keys.items()]
+            blame = f"{scenario.source} with {' '.join(words)}" if keys else "--dut" if dut else scenario.source
+            each = with_keys(base, {key: value_of(text) for key, text in keys.items()}, blame) if keys else base
+            refuse_unless_runnable(each, blame)
+            points.append(Point(each, keys, " ".join([*words, *([f"[{dut}]"] if len(duts) > 1 else [])])))
+    if len(points) > 1:
+        ask_hil_filter([point.scenario for point in points])
+    return points
+
+
+def _axes(varied: Sequence[str]) -> dict[str, list[str]]:
+    axes: dict[str, list[str]] = {}
+    for given in varied:
+        key, _, listed = (part.strip() for part in given.partition("="))
+        texts = list(split_values(listed))
+        if not all([*key.split("."), *texts]):
+            raise InputError(f"--vary {given}: write KEY=VALUE,VALUE, such as faults.0.duration=5,10,20")
+        if key == "seed":
+            raise InputError(f"--vary {given}: --seeds and --first-seed choose the seeds")
+        if key in axes or len(set(texts)) < len(texts):
+            raise InputError(f"--vary {given}: {key if key in axes else 'a value'} is given twice")
+        axes[key] = texts
+    return axes
+
+
+def split_values(listed: str) -> Iterator[str]:
+    """At the commas outside brackets and quotes."""
+    depth, text = 0, ""
+    for token in _TOKEN.findall(listed):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and depth == 0:
+            yield text.strip()
+            text = ""
+        else:
+            text += token
+    yield text.strip()
+
+
+def value_of(text: str) -> Any:
+    """As TOML reads it; a bare word is a string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def refuse_unless_runnable(scenario: Scenario, blame: str) -> None:
+    """Raises what a run would raise before it starts the DUT."""
+    devices = build_rig(scenario).devices
+    with tempfile.TemporaryDirectory(prefix="navhil-") as scratch:
+        setup = setup_table(scenario.dut, scenario.plane, devices)
+        try:
+            plan_launch(scenario.dut, setup, devices, scenario.dut_folder, Path(scratch))
+        except InputError as error:
+            raise InputError(f"{blame}: {error}") from None
+
+
+def ask_hil_filter(scenarios: Sequence[Scenario]) -> None:
+    """Only the default DUT knows which configs are sound, so it is started for an instant with each."""
+    distinct = {json.dumps(each.as_table().get("dut")): each for each in scenarios if each.dut.command is None}
+    for scenario in distinct.values() if len(distinct) > 1 else ():
+        instant = {"duration": 0.01, "faults": [], "checks": [{"kind": "startup", "max": 1}]}
+        if run_scenario(revised(scenario, instant)).interrupted:
+            raise KeyboardInterrupt
+
+
+def as_toml(table: Mapping[str, Any]) -> str:
+    return tomli_w.dumps(table, indent=2)
+
+
+def run_command(scenario: Scenario, saved_as: Path, realtime: bool) -> tuple[str, str]:
+    """The text before and after `--seed N`. A scenario that no options give must be in the file `saved_as`."""
+    clock = ["--realtime"] if realtime else []
+    if scenario.arguments is not None:
+        return shlex.join(["hil", "run", *scenario.arguments, *clock]), ""
+    if scenario.dut.command is None:
+        return shlex.join(["hil", "run", str(saved_as), *clock]), ""
+    # A file's DUT would run beside the file, and one given by --dut runs in the current folder.
+    command = scenario.dut.command
+    dut = ["--dut", command if isinstance(command, str) else shlex.join(split_command(command)), *clock]
+    if scenario.dut_folder == Path.cwd():
+        return shlex.join(["hil", "run", str(saved_as), *dut]), ""
+    run = shlex.join(["hil", "run", str(saved_as.absolute()), *dut])
+    return f"(cd {shlex.quote(str(scenario.dut_folder))} && {run}", ")"

@@ -1,0 +1,114 @@
+"""The process that makes runs, one after another. It ends when its connection closes, however that came about."""
+
+import os
+import queue
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from hil.campaign.identity import first_difference, program_digests, with_paths_replaced
+from hil.campaign.job import Files, Job, Recipe, Result
+from hil.campaign.measure import row_of
+from hil.errors import InputError
+from hil.runner.drive import choose_clock
+from hil.runner.session import run_scenario
+from hil.scenario.load import parse_scenario
+from hil.scenario.scenario import Scenario
+
+_HEARTBEAT_S = 5.0
+_TIDYING_S = 3.0
+
+
+def _unpacked(job: Job, files: Files, scratch: Path) -> Scenario:
+    recipe = job.recipe
+    paths = {original: scratch / name for original, name in recipe.file_names.items()}
+    for original, path in paths.items():
+        if not path.exists():
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(files[recipe.file_names[original]])
+    table = with_paths_replaced(recipe.table, {original: str(path) for original, path in paths.items()})
+    dut_folder = Path(recipe.dut_folder) if os.path.isdir(recipe.dut_folder) else Path.cwd()  # noqa: PTH112
+    return parse_scenario({**table, "seed": job.seed}, recipe.source, dut_folder)
+
+
+def _refuse_other_programs(recipe: Recipe, scenario: Scenario) -> None:
+    if name := first_difference(recipe.programs, program_digests(scenario)):
+        raise InputError(f"{name} on {socket.gethostname()} is missing, or not the one that the campaign began with")
+    clock, remark = choose_clock(recipe.clock == "realtime")
+    if clock != recipe.clock:
+        raise InputError(f"the campaign runs in lockstep, and {socket.gethostname()} cannot: {remark}")
+
+
+def _run(job: Job, files: Files, scratch: Path, beat: Callable[[str, float, float], None]) -> Result:
+    scenario = _unpacked(job, files, scratch)
+    _refuse_other_programs(job.recipe, scenario)
+    run = run_scenario(
+        scenario,
+        realtime=job.recipe.clock == "realtime",
+        keep_unless_passed=job.keep_failure,
+        progress=beat,
+        repeat_command=job.repeat_command,
+    )
+    if run.interrupted:
+        raise KeyboardInterrupt
+    kept = {path.name: path.read_bytes() for path in run.folder.iterdir()} if run.folder else {}
+    if run.folder:
+        shutil.rmtree(run.folder)
+    return Result(row_of(run, job.variant), kept if run.verdict == "fail" else {})
+
+
+def _listen(connection: Connection, orders: "queue.SimpleQueue[tuple[Job, Files]]", scratch: Path) -> None:
+    with suppress(EOFError, OSError):
+        while True:
+            orders.put(connection.recv())
+    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    time.sleep(_TIDYING_S)
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(1)
+
+
+def _serve(connection: Connection, scratch: Path) -> None:
+    orders: queue.SimpleQueue[tuple[Job, Files]] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(connection, orders, scratch), daemon=True).start()
+    last_beat = time.monotonic()
+
+    def beat(take: str, t: float, duration_s: float) -> None:
+        nonlocal last_beat
+        if time.monotonic() - last_beat > _HEARTBEAT_S:
+            connection.send(None)
+            last_beat = time.monotonic()
+
+    while True:
+        job, files = orders.get()
+        try:
+            answer: Result | InputError = _run(job, files, scratch, beat)
+        except InputError as error:
+            answer = error
+        except Exception as error:
+            answer = job.broken(f"INCONCLUSIVE the rig broke down: {type(error).__name__}: {error}")
+        connection.send(answer)
+
+
+def main(descriptor: int, scratch: Path) -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits it ignored
+    os.set_inheritable(descriptor, False)
+    tempfile.tempdir = str(scratch)
+    try:
+        with suppress(KeyboardInterrupt, ConnectionError):
+            _serve(Connection(descriptor), scratch)
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(0)  # taking the interpreter apart would only keep the user waiting
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), Path(sys.argv[2]))

@@ -1,0 +1,151 @@
+"""`hil tune` from scenario to folder: search on some seeds, then judge the best values on others."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from hil.campaign import store
+from hil.campaign.conduct import Progress, conduct, workers_for
+from hil.campaign.job import Job, Workers
+from hil.campaign.outputs import write_json, write_table
+from hil.campaign.plan import Plan, Point, as_toml, ask_hil_filter, refuse_unless_runnable, run_command
+from hil.campaign.row import Row
+from hil.campaign.statistics import nees_bounds
+from hil.campaign.summary import figure_names
+from hil.errors import InputError, unknown
+from hil.runner.folder import claimed, writing
+from hil.scenario.load import revised
+from hil.scenario.scenario import Scenario
+from hil.tuning.outcome import Outcome, Unseen, conclude, unseen_figures
+from hil.tuning.parameters import Parameter, Values, starting_values, wired, with_values
+from hil.tuning.search import search
+from hil.tuning.trial import Goal, Trial
+
+TRIALS, RESULT, TUNED = "trials.csv", "result.json", "tuned.toml"
+_HEADER = "trial,error,nees,dishonesty,problem"
+_FAILURES_KEPT = 3
+
+
+@dataclass(frozen=True)
+class Order:
+    parameters: Sequence[Parameter]
+    figure: str
+    needs_honesty: bool
+    trials: int
+    tuning_seeds: range
+    unseen_seeds: range
+    realtime: bool
+
+
+def holds_a_tuning(folder: Path) -> bool:
+    return (folder / TRIALS).is_file() and (folder / TRIALS).read_bytes().startswith(_HEADER.encode())
+
+
+def tune(
+    scenario: Scenario, order: Order, folder: Path, jobs: int | None, scheduler: str | None, progress: Progress
+) -> Outcome:
+    scenario = wired(scenario, order.parameters)
+    _refuse_unsound_ranges(scenario, order.parameters)
+    plan = Plan([Point(scenario)], order.realtime)
+    with claimed(folder, holds_a_tuning), writing(folder), workers_for(plan, jobs, scheduler) as workers:
+        tuner = _Tuner(scenario, order, folder, workers, progress)
+        best = start = tuned = None
+        try:
+            if best := tuner.find_best(plan):
+                start = tuner.on_unseen_seeds("start", scenario) if _can_run(scenario) else None
+                tuned = tuner.on_unseen_seeds("tuned", with_values(scenario, best.values))
+        except KeyboardInterrupt:
+            best = tuner.best()
+        command = run_command(with_values(scenario, best.values), folder / TUNED, order.realtime) if best else ()
+        outcome = conclude(order.figure, order.needs_honesty, tuner.trials, best, start, tuned, "".join(command))
+        if tuner.trials:
+            write_json(folder / RESULT, outcome)
+        return outcome
+
+
+def _refuse_unsound_ranges(scenario: Scenario, parameters: Sequence[Parameter]) -> None:
+    corners = [
+        with_values(scenario, {each.name: each.extremes[step % len(each.extremes)] for each in parameters})
+        for step in range(max(len(each.extremes) for each in parameters))
+    ]
+    refuse_unless_runnable(corners[0], "--dut" if "--dut" in (scenario.arguments or ()) else scenario.source)
+    ask_hil_filter(corners)
+
+
+def _can_run(scenario: Scenario) -> bool:
+    """Not if a placeholder has no value yet."""
+    try:
+        refuse_unless_runnable(scenario, "")
+    except InputError:
+        return False
+    return True
+
+
+class _Tuner:
+    def __init__(self, scenario: Scenario, order: Order, folder: Path, workers: Workers, progress: Progress) -> None:
+        self._scenario, self._order, self._folder = scenario, order, folder
+        self._workers, self._progress = workers, progress
+        self.trials: list[Trial] = []
+
+    def best(self) -> Trial | None:
+        usable = (trial for trial in self.trials if trial.error is not None)
+        return min(usable, key=lambda trial: trial.rank, default=None)
+
+    def find_best(self, plan: Plan) -> Trial | None:
+        scenario, order = self._scenario, self._order
+        # The checksum check, which the default set has too, makes extra runs that no trial needs.
+        checks = [check for check in scenario.checks if check.kind != "checksum"]
+        cheap = revised(scenario, {"checks": checks or [{"kind": "startup", "max": scenario.duration_s}]})
+
+        def rows_for(values: Values) -> list[Row]:
+            recipe = plan.recipe(with_values(cheap, values))
+            jobs = (Job(recipe, 0, seed) for seed in order.tuning_seeds)
+            rows = [result.row for result in self._workers.results(jobs, plan.files)]
+            self._refuse_an_unfit_figure(rows)
+            return rows
+
+        # Tighter than the bounds of the tuning seeds alone, since the search will use all the room that it gets.
+        bounds = nees_bounds(len(order.tuning_seeds) + len(order.unseen_seeds)) if order.needs_honesty else None
+        start, goal = starting_values(scenario, order.parameters), Goal(order.figure, bounds)
+        self._progress("tuning", 0, order.trials)
+        for trial in search(order.parameters, start, rows_for, goal, order.trials, order.tuning_seeds[0]):
+            self.trials.append(trial)
+            self._store()
+            best = self.best()
+            label = f"best {order.figure} {best.error:.3g}" if best else "no usable trial yet"
+            self._progress(label, trial.number, order.trials)
+        return self.best()
+
+    def _refuse_an_unfit_figure(self, rows: Sequence[Row]) -> None:
+        name = self._order.figure
+        if any(row.figures[name].at_least for row in rows if name in row.figures):
+            raise InputError(f"--minimise {name}: more of it is better")
+        if name not in figure_names(rows) and all(row.verdict == "pass" for row in rows):
+            raise InputError(f"--minimise {name}: {unknown('figure', name, figure_names(rows))}")
+
+    def _store(self) -> None:
+        folder, names = self._folder, [parameter.name for parameter in self._order.parameters]
+        if len(self.trials) == 1:  # and no sooner, so that bad input costs nobody the last tuning
+            for name in (RESULT, TUNED):
+                (folder / name).unlink(missing_ok=True)
+            for campaign in filter(store.holds_a_campaign, (folder / "start", folder / "tuned")):
+                shutil.rmtree(campaign)
+        rows = ([t.number, t.error, t.nees, t.dishonesty, t.problem, *t.values.values()] for t in self.trials)
+        write_table(folder / TRIALS, [[*_HEADER.split(","), *names], *rows])
+        if best := self.best():
+            store.write_whole(folder / TUNED, as_toml(with_values(self._scenario, best.values).as_table()))
+
+    def on_unseen_seeds(self, name: str, scenario: Scenario) -> Unseen:
+        """As a campaign of its own, which can serve as a baseline later."""
+        order, folder = self._order, self._folder / name
+
+        def progress(label: str, done: float, total: float) -> None:
+            self._progress(f"{name} values on unseen seeds: {label}", done, total)
+
+        plan = Plan([Point(scenario)], order.realtime)
+        if not conduct(
+            plan, order.unseen_seeds, store.Rules(), folder, self._workers, _FAILURES_KEPT, progress
+        ).complete:
+            raise KeyboardInterrupt
+        return unseen_figures(list(store.read_rows(folder / store.RESULTS)), order.figure)
