@@ -29,7 +29,7 @@ def of_a_find(hunt: Hunt, path: Path) -> tuple[Verdict, str]:
     if hunt.repeats is False:
         lines.append("note: a second run did not fail, so the DUT does not behave the same each time")
     if names := hunt.trials.bound_to_fail(hunt.best):
-        lines.append(f"note: a clean loss of those frames fails {', '.join(names)} too, so a repaired DUT still may")
+        lines.append(f"note: {', '.join(names)} also failed in the control run, by less, so a repair may not be enough")
     return "fail", _text([*lines, f"Wrote {path}. Repeat: {shlex.join(['hil', 'run', _as_argument(path)])}"])
 
 

@@ -1,6 +1,5 @@
 """The search itself: every kind once, then schedules at random, and shrinking as soon as one breaks the DUT."""
 
-import math
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +17,7 @@ from hil.hunt.trials import Schedule, Trials
 from hil.runner.outcome import Run
 from hil.scenario.scenario import Scenario
 
-_FAULTS_A_RUN = 4
+_SWEPT_A_RUN, _FAULTS_A_RUN = 6, 4
 _SHRINKING_RUNS = 24
 
 
@@ -74,8 +73,9 @@ class Hunt:
     def search(self) -> None:
         try:
             with _hypothesis_files_elsewhere(), suppress(_Over, _Broke):
-                self._sweep(self.targets, longest=False)
+                self._sweep(self.targets)
                 self._sweep(self.unfired, longest=True)
+                self._sweep(self._overshadowed(), size=1)
                 self._explore(self._repertoire.schedules(1, _FAULTS_A_RUN), 10 * self._most_runs)
             if self.best:
                 self._announce("confirm", self.best)
@@ -83,15 +83,22 @@ class Hunt:
         except KeyboardInterrupt:
             self.interrupted = True
 
-    def _sweep(self, targets: Sequence[Target], longest: bool) -> None:
-        """A few to a run, each in a stretch of time of its own, so that none hides another."""
+    def _overshadowed(self) -> list[Target]:
+        """In a run whose failure was excused, what one fault was bound to cause may hide what another did."""
+        excused = {target for outcome in self.trials.outcomes if outcome.failures for target in outcome.fired}
+        return [target for target in self.targets if target in excused]
+
+    def _sweep(self, targets: Sequence[Target], size: int = _SWEPT_A_RUN, longest: bool = False) -> None:
+        """Several to a run, each in a stretch of time of its own."""
         repertoire, times = self._repertoire, self._repertoire.times
         shuffled = [targets[index] for index in seeds.stream(self._seed, "hunt").permutation(len(targets))]
-        size = min(_FAULTS_A_RUN, math.ceil(len(times) / 5))
+        size = min(size, len(times))
         stretches = [times[len(times) * n // size : len(times) * (n + 1) // size] for n in range(size)]
         for first in range(0, len(shuffled), size):
-            batch = zip(shuffled[first : first + size], stretches, strict=False)
-            self._explore(st.tuples(*(repertoire.fault(target, stretch, longest) for target, stretch in batch)), 1)
+            # A gap makes many a DUT start afresh, which would heal what an earlier fault has broken.
+            batch = sorted(shuffled[first : first + size], key=lambda each: not Fault.named(each.kind).takes_data_away)
+            faults = (repertoire.fault(*placed, longest) for placed in zip(batch, stretches, strict=False))
+            self._explore(st.tuples(*faults), 1)
 
     def _explore(self, schedules: st.SearchStrategy[Schedule], examples: int) -> None:
         @hypothesis.seed(self._seed)
