@@ -18,7 +18,7 @@ from filters.measurements import BeaconPosition, BeaconRanges, BodyVelocity, Gps
 from hil.nav.magnetic import field_n_gauss
 from hil.nav.quaternion import Triple
 
-_STEP_S = 0.2
+_STEP_S = 0.25
 """Between propagations of the covariance, unless an aid comes sooner."""
 _LEVELLING_S = 0.25
 _SAME_FIELD_DEG = 0.25

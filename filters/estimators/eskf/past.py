@@ -15,6 +15,7 @@ from filters.kalman import skew
 from hil.nav.earth import Array
 from hil.nav.quaternion import Triple, to_matrix
 
+_MERGED_S = 0.035
 _SMOOTHING_S = 0.15
 """Acceleration is the mean over this much to either side: vibration in a Jacobian would pass for information."""
 
@@ -27,7 +28,7 @@ class Past:
         now = core.motion
         span_s = time_s - now.time_s
         times = (time_s + _SMOOTHING_S, time_s, time_s - _SMOOTHING_S) if smooth else (time_s,)
-        found = list(_rewind(now, core.rate_b, reversed(history) if core.level else iter(()), times))
+        found = list(_rewind(now, core.rate_b, _merged(reversed(history)) if core.level else iter(()), times))
         self.motion, rate_b, integrated_s = found[smooth]
         self.level = core.level
         self.acceleration_n = np.zeros(3)
@@ -70,6 +71,16 @@ class Past:
             jacobian -= skew(swing_n) @ self.jacobian[ATTITUDE]
             jacobian[:, GYRO_BIAS] -= per_rate
         return velocity_n, jacobian, self._velocity_variance
+
+
+def _merged(increments: Iterator[Increment]) -> Iterator[Increment]:
+    """Over a second or so, a third of the steps does as well."""
+    span_s = p = q = r = x = y = z = 0.0
+    for dt, (a, b, c), (d, e, f) in increments:
+        span_s, p, q, r, x, y, z = span_s + dt, p + a * dt, q + b * dt, r + c * dt, x + d * dt, y + e * dt, z + f * dt
+        if span_s > _MERGED_S:
+            yield Increment(span_s, (p / span_s, q / span_s, r / span_s), (x / span_s, y / span_s, z / span_s))
+            span_s = p = q = r = x = y = z = 0.0
 
 
 def _rewind(

@@ -75,9 +75,10 @@ class Motion:
         """A negative `dt` undoes the same step. Returns the rows of mat_nb at the middle of the step."""
         half = 0.5 * dt
         (p, q, r), (bp, bq, br) = rate_b, self.gyro_bias
-        half_turn = from_rotation_vector((p - bp) * half, (q - bq) * half, (r - br) * half)
-        middle = multiply(self.quat_nb, half_turn)
-        self.quat_nb = multiply(middle, half_turn)
+        before = w, x, y, z = self.quat_nb
+        self.quat_nb = s, t, u, v = multiply(before, from_rotation_vector((p - bp) * dt, (q - bq) * dt, (r - br) * dt))
+        scale = 1 / math.hypot(w + s, x + t, y + u, z + v)
+        middle = (w + s) * scale, (x + t) * scale, (y + u) * scale, (z + v) * scale
         rows = (a, b, c), (d, e, f), (g, h, i) = to_matrix(middle)
         (x, y, z), (bx, by, bz) = force_b, self.accel_bias
         x, y, z = x - bx, y - by, z - bz
