@@ -63,9 +63,16 @@ class DeviceClock:
             if lead_before_s < math.inf and at_s - before_s > _WINDOW_S / 4:
                 slope = (lead_s - lead_before_s) / (at_s - before_s)
                 if abs(slope) < _LARGEST_DRIFT:
-                    self._slopes.append(slope)
-                    self._rate = 1 + sorted(self._slopes)[_SLOPES // 2]
+                    self._learn(slope)
             self._quickest_before, self._quickest = self._quickest, (math.inf, 0.0)
             self._window_end_s = arrival_s + _WINDOW_S
         if arrival_s - device_s < self._quickest[0]:
             self._quickest = arrival_s - device_s, device_s
+
+    def _learn(self, slope: float) -> None:
+        self._slopes.append(slope)
+        rate = 1 + sorted(self._slopes)[_SLOPES // 2]
+        if self._last is not None and rate > self._rate + _CREEP:
+            # Time was lost while the median caught up. Whatever is too much, the next quick frame takes back.
+            self._last = self._last[0], self._last[1] + (rate - self._rate) * _SLOPES * _WINDOW_S
+        self._rate = rate

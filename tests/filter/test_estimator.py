@@ -1,0 +1,211 @@
+"""The default estimator on the emulators' bytes: any devices, any start, and the faults of the field."""
+
+import numpy as np
+import pytest
+
+from tests.support.filter_voyage import Voyage
+
+IMU, GPS = {"model": "3dm-gx1"}, {"model": "em-411"}
+DVL = {"model": "dvl-a50", "lever_arm": [-1, 0, 0.5], "mounting_deg": [0, 0, 45]}
+BEACONS = {"model": "marvelmind", "beacons": {1: [-5, -5, -3], 2: [15, -5, -2], 3: [15, 15, -4], 4: [-5, 15, -2]}}
+SLALOM = {"kind": "sinusoid", "amplitude": [25, 40, 0], "period": [37, 29, 11], "velocity": [10, 0, 0]}
+ROOM = {"kind": "sinusoid", "amplitude": [4, 4, 0.3], "period": [25, 17, 11], "centre": [5, 5, 0]}
+SEA = {"kind": "circle", "radius": 60, "speed": 3, "waves": {}}
+
+
+def sail(trajectory, duration=40, faults=(), config=None, origin=None, **devices):
+    table = {"duration": duration, "trajectory": trajectory, "devices": devices or {"imu": IMU, "gps": GPS}}
+    voyage = Voyage(table | {"faults": list(faults)} | ({"origin": origin} if origin else {}), **config or {})
+    assert voyage.pipeline.restarts == 0
+    return voyage
+
+
+def fault(kind, device, at=20, duration=10, **keys):
+    return {"kind": kind, "device": device, "at": at, "duration": duration, **keys}
+
+
+def test_without_noise_latency_lever_arms_mounting_scales_and_tick_leave_no_error():
+    imu = {"mounting_deg": [180, 20, 90], "lever_arm": [2, 1, -1], "gain_scales": [8500, 10000, 2000]}
+    imu |= {"eeprom": {238: 4, 240: 10, 242: 250, 246: 10}, "assume": {"first_tick": 63000}, "noise": False}
+    voyage = sail(SLALOM, imu=IMU | imu, gps=GPS | {"lever_arm": [-3, 0, -4], "noise": False})
+    assert voyage.max("horizontal", 20) < 0.3  # a fix taken as new would be 5 m off
+    assert voyage.max("vertical", 20) < 0.3
+    assert voyage.max("velocity", 20) < 0.08
+    assert voyage.max("yaw_deg", 20) < 0.5
+
+
+def test_it_needs_no_origin_and_crosses_the_date_line():
+    voyage = sail(SLALOM, config={"origin": None}, origin={"lat": -43, "lon": 179.9999, "height": 10})
+    assert voyage.max("horizontal", 5) < 6
+    assert voyage.max("yaw_deg", 20) < 2  # the declination is 26 degrees
+
+
+def test_it_has_no_position_before_a_fix():
+    voyage = sail(SEA, 20, [fault("no-fix", "gps", 0, 10)])
+    assert set(voyage.during("status", 0, 10)) == {"initialising"}
+    assert np.isnan(voyage.during("horizontal", 0, 10)).all()
+    assert voyage.max("tilt_deg", 5) < 4
+    assert set(voyage.during("status", 12)) == {"ok"}
+
+
+def test_it_finds_its_heading_from_the_motion_and_states_none_before():
+    voyage = sail(SLALOM, config={"use_magnetometer": False})
+    assert np.nanmax(voyage.yaw_deg) < 15
+    assert voyage.max("yaw_deg", 25) < 3
+    assert np.isnan(sail({"kind": "still"}, 15, config={"use_magnetometer": False}).yaw_deg).all()
+
+
+@pytest.mark.parametrize("clockwise", [True, False])
+def test_it_aligns_in_a_hard_turn(clockwise):
+    voyage = sail({"kind": "circle", "radius": 50, "speed": 12, "clockwise": clockwise})
+    assert voyage.max("tilt_deg", 30) < 2
+    assert voyage.max("yaw_deg", 30) < 5
+
+
+def test_it_gets_over_a_compass_that_lied_from_the_start():
+    voyage = sail(SLALOM, 60, [fault("magnetic-disturbance", "imu", 0, 60, field=[-0.09, 0.13, 0])])
+    assert voyage.max("yaw_deg", 50) < 4
+
+
+@pytest.mark.parametrize(("vehicle", "trajectory"), [("boat", SEA), ("car", SLALOM)])
+def test_a_vehicle_model_narrows_a_dropout_honestly(vehicle, trajectory):
+    free, bound = (sail(trajectory, 85, [fault("no-fix", "gps", 50, 30)], {"vehicle": v}) for v in ("none", vehicle))
+    assert bound.max("sigma", 50) < 0.6 * free.max("sigma", 50)
+    for voyage in (free, bound):
+        assert set(voyage.during("status", 52.5, 80)) == {"coasting"}
+        assert voyage.max("sigmas_off", 10) < 3
+        assert voyage.max("horizontal", 83) < 6
+
+
+def test_an_imu_alone_gives_attitude():
+    voyage = sail(SEA, imu=IMU)
+    assert set(voyage.during("status", 2)) == {"ok"}
+    assert np.isnan(voyage.horizontal).all()
+    assert voyage.rms("tilt_deg", 15) < 2
+    assert voyage.rms("yaw_deg", 15) < 8
+
+
+def test_an_imu_alone_gets_over_a_step_in_its_gyros():
+    voyage = sail(SEA, 70, [fault("bias-step", "imu", 30, 40, axis="all", size_deg=1)], imu=IMU)
+    assert voyage.max("tilt_deg", 60) < 4
+
+
+@pytest.mark.parametrize(
+    ("devices", "limit_m"),
+    [
+        ({"gps": GPS}, 6),
+        ({"gps": GPS, "dvl": DVL}, 6),
+        ({"imu": IMU, "gps": GPS, "dvl": DVL}, 6),
+        ({"beacons": BEACONS}, 0.15),
+        ({"beacons": BEACONS | {"packets": [], "map_rotation_deg": 30, "map_origin": [1, 2, 3]}}, 0.2),
+        ({"imu": IMU, "beacons": BEACONS | {"lever_arm": [0.2, 0, -0.3], "firmware": "7.200"}}, 0.05),
+        ({"imu": IMU, "gps": GPS, "beacons": BEACONS, "dvl": DVL}, 0.05),
+    ],
+    ids=lambda value: "+".join(value) if isinstance(value, dict) else None,
+)
+def test_any_devices_will_do(devices, limit_m):
+    voyage = sail(ROOM, 25, **devices)
+    assert voyage.max("horizontal", 15) < limit_m
+    assert voyage.rms("sigmas_off", 15) < 2
+    assert set(voyage.during("status", 2)) == {"ok"}
+
+
+def test_beacons_without_an_origin_give_a_position_in_their_map():
+    voyage = sail(ROOM, 10, config={"origin": None, "devices": None}, beacons=BEACONS)
+    assert voyage.estimates[-1].geodetic is None
+    assert voyage.max("horizontal", 3) < 0.15
+
+
+def test_a_doppler_log_and_an_imu_give_velocity():
+    assert sail(SEA, imu=IMU, dvl=DVL).rms("velocity", 20) < 0.2
+
+
+def test_it_hands_over_from_gps_to_beacons_and_back():
+    passage = {"kind": "waypoints", "points": [[-20, -110, 5, 0], [80, 120, 5, 0]]}
+    voyage = sail(passage, 55, [fault("no-fix", "gps", 24, 10)], imu=IMU, gps=GPS, beacons=BEACONS)
+    assert set(voyage.during("status", 2)) == {"ok"}
+    assert voyage.max("horizontal", 28, 33) < 0.1
+    assert voyage.max("horizontal", 5) < 6
+
+
+HARMLESS = [
+    fault("jump", "gps"),
+    fault("frozen", "gps"),
+    fault("velocity-error", "gps"),
+    fault("few-satellites", "gps"),
+    fault("week-rollover", "gps"),
+    *(fault("time-jump", "gps", seconds=seconds) for seconds in (18, 1, -1, 0.5)),
+    fault("delay", "gps", delay=0.7, jitter=0.1),
+    *(fault(kind, device, probability=0.3) for kind in ("duplicate", "reorder", "stale") for device in ("gps", "imu")),
+    fault("bad-payload", "imu", probability=0.3),
+    fault("bursts", "imu"),
+    fault("clock-drift", "imu"),
+    fault("spikes", "imu", axis="x"),
+    fault("saturation", "imu"),
+    fault("vibration", "imu", axis="all"),
+    fault("magnetic-disturbance", "imu"),
+]
+
+
+def name_of(injected):
+    return "-".join(str(value) for key, value in injected.items() if key not in ("at", "duration"))
+
+
+@pytest.mark.parametrize("injected", HARMLESS, ids=name_of)
+def test_a_fault_that_should_hardly_show(injected):
+    voyage = sail(SLALOM, 36, [injected])
+    assert voyage.max("horizontal", 15) < 7
+    assert voyage.max("velocity", 15) < 1
+    assert voyage.max("yaw_deg", 15) < 5
+    assert voyage.max("sigmas_off", 15) < 2.5
+
+
+@pytest.mark.parametrize(
+    "injected",
+    [
+        fault("reboot", "imu", duration=1),
+        fault("silence", "imu"),
+        fault("delay", "imu", delay=2.5),
+        fault("stuck-axis", "imu", sensor="accel", axis="y"),
+        fault("bias-step", "imu", duration=40, axis="all", size_deg=2),
+        fault("multipath", "gps"),
+    ],
+    ids=name_of,
+)
+def test_a_fault_that_it_must_get_over(injected):
+    voyage = sail(SLALOM, 60, [injected])
+    assert voyage.max("horizontal", 15) < 25
+    assert voyage.max("horizontal", 50) < 6
+    assert voyage.max("velocity", 55) < 0.6
+    assert voyage.max("tilt_deg", 55) < 3
+
+
+def test_a_lasting_jump_is_believed_in_the_end():
+    voyage = sail(SEA, 35, [fault("jump", "gps", 20, 15)], {"gate_time": 8})
+    assert set(voyage.during("status", 23, 27)) == {"coasting"}
+    assert voyage.max("horizontal", 5, 27) < 6
+    assert voyage.during("horizontal", 31) == pytest.approx(50, abs=6)
+    assert voyage.status[-1] == "ok"
+
+
+@pytest.mark.parametrize("kind", ["echo", "occlusion", "moved-beacon", "sound-speed", "delay"])
+def test_a_fault_of_the_beacons(kind):
+    voyage = sail(ROOM, 25, [fault(kind, "beacons", 12, 8)], imu=IMU, beacons=BEACONS)
+    assert voyage.max("horizontal", 8) < 0.15
+
+
+@pytest.mark.parametrize("role", ["imu", "gps", "beacons", "dvl"])
+def test_a_frame_with_a_bad_checksum_is_as_if_it_had_never_come(role):
+    def every_seventh(change):
+        def tamper(sender, burst):
+            return change(burst.data) if sender == role and burst.end_ns > 2e9 and burst.end_ns % 7 == 0 else burst.data
+
+        return tamper
+
+    def flip(data):
+        return data[:9] + bytes([data[9] ^ 1]) + data[10:]
+
+    table = {"duration": 12, "trajectory": ROOM, "devices": {"imu": IMU, "gps": GPS, "beacons": BEACONS, "dvl": DVL}}
+    corrupt, absent = (Voyage(table, tamper=every_seventh(change)) for change in (flip, lambda data: b""))
+    assert corrupt.pipeline.drivers[role].decoder.bad_frames > 0
+    assert corrupt.estimates == absent.estimates
