@@ -1,0 +1,157 @@
+"""`hil hunt`, on scenarios that are as short as still shows each defect."""
+
+import contextlib
+import shlex
+import signal
+import subprocess
+import tomllib
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import hil
+from hil.cli.hunt import hunt as hunt_command
+from tests.gallery.programs import command
+from tests.support.command import BIN, hil_command
+from tests.support.docs import readme_filter
+
+ROCKING = """
+duration = 12
+trajectory = { kind = "circle", radius = 100, speed = 3, waves = { height = 0.5, period = 4.0, roll_deg = 12 } }
+devices.imu.model = "3dm-gx1"
+checks = [{ kind = "rate", from = 1, max_gap = 0.5 }, { kind = "tilt", from = 1, rms_deg = 3.0 }]
+"""
+SAILING = """
+duration = 24
+trajectory = { kind = "file", path = "track.csv" }
+devices.gps.model = "em-411"
+devices.spare.model = "dvl-a50"
+dut.command = ["{python}", "-S", "filter.py", "{gps}"]
+"""
+TIGHT = 'checks = [{ kind = "rate", max_gap = 1.5 }, { kind = "position", max = 15 }, { kind = "checksum" }]'
+DYING = readme_filter().replace("            continue\n", "            sys.exit('bad checksum')\n")
+
+
+def hunt(folder, *arguments):
+    """In this process, since starting one costs more than most of these hunts."""
+    (app := typer.Typer()).command()(hunt_command)
+    with contextlib.chdir(folder):
+        return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def rocking(folder, *arguments, defect=None):
+    (folder / "rocking.toml").write_text(ROCKING)
+    return hunt(folder, "rocking.toml", "--dut", shlex.join(command("imu", defect=defect)), *arguments)
+
+
+def sailing(folder, program=DYING, checks=TIGHT):
+    (folder / "boat").mkdir()
+    (folder / "boat/sailing.toml").write_text(SAILING + checks)
+    (folder / "boat/track.csv").write_text("t,north,east,down\n" + "".join(f"{t},{t},0,0\n" for t in range(30)))
+    (folder / "boat/filter.py").write_text(program)
+    return "boat/sailing.toml"
+
+
+def faults_in(path):
+    return tomllib.loads(path.read_text())["faults"]
+
+
+@pytest.mark.parametrize(
+    ("defect", "kinds"),
+    [
+        ("tick-rollover", {"rollover"}),
+        ("no-resync", {"truncate", "lost-bytes", "garbage", "wrong-baud", "silence", "unplug"}),
+    ],
+)
+def test_it_finds_the_defect_unaided_and_shrinks_it_to_one_fault(tmp_path, defect, kinds):
+    done = rocking(tmp_path, defect=defect)
+    assert done.exit_code == 1 and "FAIL tilt.rms_deg" in done.stdout
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["rocking-hunt.toml", "rocking.toml"]
+    (fault,) = faults_in(tmp_path / "rocking-hunt.toml")
+    assert fault["kind"] in kinds
+    assert hil.run(tmp_path / "rocking-hunt.toml").verdict == "fail"
+    assert hil.run(tmp_path / "rocking-hunt.toml", dut=command("imu")).verdict == "pass"
+
+
+def test_the_sound_twin_meets_every_kind_early_and_nothing_is_found(tmp_path):
+    done = rocking(tmp_path, "--runs", 6)
+    assert (done.exit_code, done.stdout) == (0, "PASS Nothing found in 6 runs, in which 29 of 29 faults fired.\n")
+    assert [path.name for path in tmp_path.iterdir()] == ["rocking.toml"]
+
+
+def test_the_file_works_from_another_folder_and_overwrites_nothing(tmp_path):
+    scenario = sailing(tmp_path, checks="")
+    (tmp_path / "sailing-hunt.toml").write_text("mine")
+    done = hunt(tmp_path, scenario, "--kinds", "bad-checksum,jump", "--seed", 5)
+    assert done.exit_code == 1 and "FAIL dut.crashed" in done.stdout and "spare" not in done.stderr
+    assert (tmp_path / "sailing-hunt.toml").read_text() == "mine"
+    again = hil_command("run", "../sailing-hunt-2.toml", "--out", "run", cwd=tmp_path / "boat")
+    assert again.returncode == 1 and "seed 5" in again.stdout and "bad checksum" in again.stdout
+
+
+def test_the_seed_decides_the_search(tmp_path):
+    scenario = sailing(tmp_path, readme_filter())
+    options = ("--kinds", "jump,spoof,time-jump", "--runs", 3, "--seed")
+    one, again, other = (hunt(tmp_path, scenario, *options, seed).stderr for seed in (1, 1, 2))
+    assert one == again != other
+
+
+def test_a_failure_that_any_loss_of_those_frames_causes_counts_only_when_harsh(tmp_path):
+    scenario = sailing(tmp_path, readme_filter())
+    mild = hunt(tmp_path, scenario, "--kinds", "truncate", "--runs", 2)
+    assert mild.exit_code == 0 and "rate.max_gap failed, but hardly worse than in a control run" in mild.stdout
+    harsh = hunt(tmp_path, scenario, "--kinds", "truncate", "--harsh", "--out", "boat/found.toml")
+    assert harsh.exit_code == 1
+    assert faults_in(tmp_path / "boat/found.toml") == [{"kind": "truncate", "device": "gps", "at": 6, "duration": 1}]
+
+
+def test_falling_silent_for_good_is_not_excused_by_the_control(tmp_path):
+    stalls = "import time; last = time.time()\n" + readme_filter().replace(
+        "        line = line.strip()\n",
+        "        time.sleep(99 * (time.time() - last > 1.2)); last, line = time.time(), line.strip()\n",
+    )
+    done = hunt(tmp_path, sailing(tmp_path, stalls, 'checks = [{ kind = "rate", max_gap = 3 }]'), "--kinds", "drop")
+    assert done.exit_code == 1 and "1 fault broke the DUT" in done.stdout
+
+
+def test_a_dut_that_already_fails_is_reported_as_such(tmp_path):
+    done = hunt(tmp_path, sailing(tmp_path, checks='checks = [{ kind = "position", max = 0.01 }]'))
+    assert done.exit_code == 1 and "already fails the scenario as it stands" in done.stdout
+    assert "FAIL position.max" in done.stdout and not list(tmp_path.glob("*.toml"))
+
+
+def test_inconclusive_runs_are_no_finds(tmp_path):
+    done = hunt(tmp_path, sailing(tmp_path), "--kinds", "ignore-commands", "--runs", 2)
+    assert done.exit_code == 3 and "never fired: gps:ignore-commands" in done.stdout
+    assert not list(tmp_path.glob("*.toml"))
+
+
+def test_ctrl_c_keeps_the_best_so_far(tmp_path):
+    # The third start is the first run of shrinking, and waits there for the signal.
+    counting = "open('starts', 'a').write('.')\nwhile len(open('starts').read()) > 2: pass\n" + DYING
+    arguments = [BIN / "hil", "hunt", sailing(tmp_path, counting), "--kinds", "bad-checksum,jump"]
+    with subprocess.Popen(
+        arguments, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        assert any("shrink" in line for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        output, _ = process.communicate(timeout=60)
+    assert process.returncode == 1 and "was interrupted" in output
+    assert {fault["kind"] for fault in faults_in(tmp_path / "sailing-hunt.toml")} == {"bad-checksum", "jump"}
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["boat", "sailing-hunt.toml"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--out", "boat/filter.py"], "already exists"),
+        (["--out", "boat/filter.py/found.toml"], "no file can be made in"),
+        (["--skip", "unplugg"], 'did you mean "unplug"'),
+        (["--devices", "spare"], "names no device that these faults act on"),
+    ],
+)
+def test_bad_options(tmp_path, options, message):
+    with pytest.raises(hil.InputError, match=message):
+        hunt(tmp_path, sailing(tmp_path), *options)
+    assert (tmp_path / "boat/filter.py").read_text() == DYING
