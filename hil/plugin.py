@@ -8,23 +8,32 @@ import re
 import shlex
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pytest
 
 from hil.errors import InputError, RigError
 
 if TYPE_CHECKING:
+    from hil.bench.file import BenchSource
     from hil.runner.outcome import Run
     from hil.scenario.load import ScenarioSource
+
+_Source = TypeVar("_Source")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("hil", "navhil")
     group.addoption("--hil-dut", metavar="CMD", help="The program to test, in place of each scenario's own.")
+    group.addoption("--hil-bench", metavar="FILE", help="Test the board that this bench file describes.")
     group.addoption("--hil-seed", metavar="N", type=int, help="The seed, in place of each scenario's own.")
     group.addoption("--hil-realtime", action="store_true", help="Run by the wall clock, and not in lockstep.")
     group.addoption("--hil-out", metavar="DIR", help="Keep each test's run folder under DIR.")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    if config.option.hil_bench is not None and config.option.hil_dut is not None:
+        raise pytest.UsageError("--hil-dut names a local program and --hil-bench a board: give one of them")
 
 
 class Runner:
@@ -35,9 +44,18 @@ class Runner:
         self._runs = 0
 
     def run(
-        self, scenario: ScenarioSource, *, realtime: bool = False, out: str | Path | None = None, **options: Any
+        self,
+        scenario: ScenarioSource,
+        *,
+        realtime: bool = False,
+        bench: BenchSource | None = None,
+        out: str | Path | None = None,
+        **options: Any,
     ) -> Run:
-        """As `hil.run`. What a test passes here wins over a `--hil-*` option, which wins over the scenario."""
+        """As `hil.run`. What a test passes here wins over a `--hil-*` option, which wins over the scenario.
+
+        A bench's board takes the place of any `dut` and `format`, so that a test needs no change to run on it.
+        """
         __tracebackhide__ = True
         from hil.runner.session import run_scenario
         from hil.scenario.load import load_scenario
@@ -45,11 +63,15 @@ class Runner:
         given = self._test.config.option
         defaults = {"dut": given.hil_dut, "seed": given.hil_seed}
         options |= {key: value for key, value in defaults.items() if options.get(key) is None}
+        bench = self._bench_option() if bench is None else self._beside_the_test(bench)
+        if bench is not None:
+            options |= {"dut": None, "format": None}
         self._runs += 1
         loaded = load_scenario(self._beside_the_test(scenario), **options)
         done = run_scenario(
             loaded,
             realtime=realtime or given.hil_realtime,
+            bench=bench,
             out=Path(out) if out else self._folder(),
             keep_unless_passed=True,
             repeat_command=self._pytest_command(),
@@ -61,10 +83,16 @@ class Runner:
 
     __call__ = run
 
-    def _beside_the_test(self, scenario: ScenarioSource) -> ScenarioSource:
-        if isinstance(scenario, str | Path) and (beside := self._test.path.parent / scenario).is_file():
+    def _beside_the_test(self, source: _Source) -> _Source | Path:
+        if isinstance(source, str | Path) and (beside := self._test.path.parent / source).is_file():
             return beside
-        return scenario
+        return source
+
+    def _bench_option(self) -> str | Path | None:
+        """A test may have changed the working folder."""
+        config = self._test.config
+        given, started_in = config.option.hil_bench, config.invocation_params.dir
+        return started_in / given if given and Path.cwd() != started_in and (started_in / given).is_file() else given
 
     def _folder(self) -> Path | None:
         config, node_id = self._test.config, self._test.nodeid
@@ -80,7 +108,7 @@ class Runner:
         config = self._test.config
         path = os.path.relpath(self._test.path, config.invocation_params.dir)
         words = ["pytest", f"{path}::{self._test.nodeid.partition('::')[2]}"]
-        for name in ("dut", "seed", "realtime"):
+        for name in ("dut", "bench", "seed", "realtime"):
             value = getattr(config.option, f"hil_{name}")
             if value is not None and value is not False:
                 words.append(f"--hil-{name}" if value is True else f"--hil-{name}={value}")

@@ -24,6 +24,10 @@ def run(
     fault: options.Faults = None,
     trajectory: options.Trajectory = None,
     realtime: Annotated[bool, Option("--realtime", help="Run by the wall clock, and not in lockstep.")] = False,
+    bench: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Test the board that this bench file describes; `qemu` is the sample firmware."),
+    ] = None,
     repeat: Annotated[
         int, Option(metavar="N", min=1, help="Run N times, and fail unless the estimates are identical.")
     ] = 1,
@@ -33,6 +37,7 @@ def run(
     ] = None,
 ) -> None:
     """Drive a DUT through scenarios, and judge it."""
+    from hil.bench.file import load_bench, refuse_local_options
     from hil.runner.outcome import EXIT_CODES
     from hil.scenario.load import load_scenario
 
@@ -40,9 +45,16 @@ def run(
         load_scenario(each, seed=seed, dut=dut, format=format, faults=fault or (), trajectory=trajectory)
         for each in scenarios
     ]
+    on_bench = None if bench is None else load_bench(bench)
+    if on_bench:
+        refuse_local_options(dut=dut, format=format)
+        if repeat > 1:
+            raise InputError("--repeat asks for identical estimates, which no two runs on a bench give")
+        for scenario in loaded:
+            on_bench.admit(scenario)
     codes = set()
     for number, (scenario, folder) in enumerate(zip(loaded, _folders(loaded, out), strict=True)):
-        done = _run_once(scenario, realtime, scenario.name, out=folder, keep_unless_passed=True)
+        done = _run_once(scenario, realtime, scenario.name, bench=on_bench, out=folder, keep_unless_passed=True)
         show(("\n" if number else "") + done.summary())
         codes.add(EXIT_CODES[done.verdict])
         if done.interrupted:

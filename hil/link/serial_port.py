@@ -13,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import serial
+from serial import rfc2217
 from serial.tools import list_ports
 
 from hil.errors import InputError, RigError
@@ -93,19 +94,25 @@ def explain_permission(path: str) -> str:
     )
 
 
-def latency_warning(path: str) -> str | None:
-    """A sentence if this is an FTDI adapter that holds received bytes back, as it does until told otherwise."""
-    timer = _SYS_TTY / Path(path).resolve().name / "device" / "latency_timer"
+def latency_timer_ms(path: str) -> int:
+    """For how long an FTDI adapter holds received bytes back: 16 until told otherwise. 0 for any other port."""
     try:
-        latency_ms = int(timer.read_text())
+        return int(_latency_timer(path).read_text())
     except (OSError, ValueError):
-        return None
-    if latency_ms <= 2:
+        return 0
+
+
+def latency_warning(path: str) -> str | None:
+    if (latency_ms := latency_timer_ms(path)) <= 2:
         return None
     return (
         f"{path} has an FTDI latency timer of {latency_ms} ms, so what the board writes arrives up to that much late. "
-        f"Run `echo 1 | sudo tee {timer}`."
+        f"Run `echo 1 | sudo tee {_latency_timer(path)}`."
     )
+
+
+def _latency_timer(path: str) -> Path:
+    return _SYS_TTY / Path(os.path.realpath(path)).name / "device" / "latency_timer"
 
 
 class _ExclusiveSerial(serial.Serial):  # type: ignore[misc]
@@ -124,6 +131,16 @@ class _ExclusiveSerial(serial.Serial):  # type: ignore[misc]
         super().close()
 
 
+class _QuietRfc2217(rfc2217.Serial):  # type: ignore[misc]
+    """A server that hangs up during the negotiation would make pyserial's thread print a traceback."""
+
+    def _telnet_read_loop(self) -> None:
+        try:
+            super()._telnet_read_loop()
+        except OSError:
+            self._read_buffer.put(None)
+
+
 def _open_once(location: str, baud: int, timeout_s: float | None) -> serial.Serial:
     place = resolve(location)
     try:
@@ -131,7 +148,8 @@ def _open_once(location: str, baud: int, timeout_s: float | None) -> serial.Seri
             return _ExclusiveSerial(place, baud, timeout=timeout_s, exclusive=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # pyserial 3.5 calls Thread.setDaemon
-            port = serial.serial_for_url(place, baud, timeout=timeout_s, exclusive=True)
+            opener = _QuietRfc2217 if place.lower().startswith("rfc2217://") else serial.serial_for_url
+            port = opener(place, baud, timeout=timeout_s, exclusive=True)
     except (OSError, termios.error) as error:
         raise PortUnavailable(f"{location}: {_reason(place, error)}") from None
     except (ValueError, OverflowError) as error:
@@ -151,6 +169,8 @@ def _reason(place: str, error: Exception) -> str:
         return "another program has it open"
     if number == errno.ENOENT:
         return "there is no such port; `hil doctor` lists those there are"
+    if number in (errno.EPIPE, errno.ECONNRESET) or getattr(cause, "errno", None) in (errno.EPIPE, errno.ECONNRESET):
+        return "the server hung up, as it does when its port is missing or taken"
     if isinstance(cause, termios.error):
         return "it is not a serial port"
     if isinstance(cause, OSError):

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from hil.bench.file import Bench
 from hil.dut.launch import Launch
 from hil.recording.header import DeviceFacts, FaultFacts, Header
 from hil.runner.drive import Clock
@@ -12,12 +13,18 @@ from hil.scenario.scenario import Scenario
 
 
 def describe(
-    scenario: Scenario, rig: Rig, launch: Launch, clock: Clock, remarks: Sequence[str], repeat_command: str | None
+    scenario: Scenario,
+    rig: Rig,
+    launch: Launch | Bench,
+    clock: Clock,
+    remarks: Sequence[str],
+    repeat_command: str | None,
 ) -> Header:
     plane, duration_s = scenario.plane, scenario.duration_s
     if scenario.arguments is not None:
-        options = ["--seed", str(scenario.seed), *(["--realtime"] if clock == "realtime" else [])]
-        repeat_command = shlex.join(["hil", "run", *scenario.arguments, *options])
+        where = ["--bench", launch.source] if isinstance(launch, Bench) else ["--realtime"] * (clock == "realtime")
+        repeat_command = shlex.join(["hil", "run", *scenario.arguments, "--seed", str(scenario.seed), *where])
+    estimates = launch.settings.estimates if isinstance(launch, Bench) else scenario.dut
     return Header(
         name=scenario.name,
         navhil=version("navhil"),
@@ -40,8 +47,8 @@ def describe(
             FaultFacts(kind=f.kind, device=f.device, at=f.at, until=min(f.until, duration_s), is_dropout=f.is_dropout)
             for f in scenario.faults
         ),
-        estimate_format=scenario.dut.format,
-        estimate_columns=scenario.dut.columns,
+        estimate_format=estimates.format,
+        estimate_columns=estimates.columns,
         repeat_command=repeat_command,
         remarks=tuple(remarks),
         scenario=scenario.as_table(),

@@ -5,22 +5,26 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hil.bench.file import Bench, BenchSource, load_bench, refuse_local_options
+from hil.bench.lock import locked
+from hil.bench.take import BenchRun
 from hil.checks.check import CannotJudge, Check
 from hil.checks.defaults import default_checks
 from hil.checks.judgement import judge
 from hil.clock.scheduler import to_ns
 from hil.dut.command import plan_launch, setup_table
+from hil.dut.launch import Launch
 from hil.errors import InputError
 from hil.faults.fault import Fault
 from hil.link.line import Burst, Line
 from hil.recording.file import RecordingWriter
 from hil.recording.recording import MAIN, Recording
-from hil.recording.take import Take
+from hil.recording.take import Ending, Take
 from hil.recording.track import Track
 from hil.runner import folder as run_folder
 from hil.runner.describe import describe
@@ -46,6 +50,7 @@ def run(
     checks: Iterable[Mapping[str, Any] | Check] | None = None,
     trajectory: str | PathLike[str] | None = None,
     realtime: bool = False,
+    bench: BenchSource | None = None,
     out: str | PathLike[str] | None = None,
 ) -> Run:
     """Run a scenario (a file, a built-in name or a dict with a file's keys) and judge the DUT.
@@ -53,10 +58,12 @@ def run(
     The options are those of `hil run`: `faults` adds to the scenario's, and the others replace what it says. Files are
     written only if `out` names a folder. Bad input raises InputError; a DUT that fails raises nothing.
     """
+    if bench is not None:
+        refuse_local_options(dut=dut, format=format)
     loaded = load_scenario(
         scenario, seed=seed, dut=dut, format=format, faults=faults, checks=checks, trajectory=trajectory
     )
-    done = run_scenario(loaded, realtime=realtime, out=None if out is None else Path(out))
+    done = run_scenario(loaded, realtime=realtime, bench=bench, out=None if out is None else Path(out))
     if done.interrupted:
         raise KeyboardInterrupt
     return done
@@ -66,6 +73,7 @@ def run_scenario(
     scenario: Scenario,
     *,
     realtime: bool = False,
+    bench: BenchSource | None = None,
     out: Path | None = None,
     keep_unless_passed: bool = False,
     progress: Progress | None = None,
@@ -74,17 +82,19 @@ def run_scenario(
     """Ctrl-C gives an inconclusive run.
 
     With `keep_unless_passed` and no `out`, evidence goes to a temporary folder. `repeat_command` is shown if no
-    `hil run` can repeat the run.
+    `hil run` can repeat the run. On a `bench`, the board takes the place of the scenario's DUT.
     """
     began = time.perf_counter()
+    on_bench = None if bench is None else load_bench(bench)
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navhil-")))
-        session = _Session(scenario, realtime, scratch, progress, repeat_command)
+        session = _Session(scenario, realtime, on_bench, scratch, progress, repeat_command)
         folder = out or (scratch / "run" if keep_unless_passed else None)
         if folder:
             stack.enter_context(run_folder.claimed(folder))
             session.write_to(folder, stack)
-        checks = session.play()
+        with locked(on_bench, scenario.name) if on_bench else nullcontext():
+            checks = session.play()
         judgement = judge(session.recording, checks)
         if folder and not out:
             folder = None if judgement.verdict == "pass" else _kept(folder, scenario.name)
@@ -101,22 +111,25 @@ def _kept(folder: Path, name: str) -> Path:
 
 class _Session:
     def __init__(
-        self, scenario: Scenario, realtime: bool, scratch: Path, progress: Progress | None, repeat_command: str | None
+        self,
+        scenario: Scenario,
+        realtime: bool,
+        bench: Bench | None,
+        scratch: Path,
+        progress: Progress | None,
+        repeat_command: str | None,
     ) -> None:
         self._scenario, self._progress = scenario, progress
-        self._clock, clock_remark = choose_clock(realtime)
-        remarks = [*scenario.survey.notes, *filter(None, [clock_remark])]
+        self._clock, clock_remark = choose_clock(realtime or bench is not None)
+        remarks = [*scenario.survey.notes, *filter(None, [clock_remark]), *(bench.admit(scenario) if bench else ())]
         with _warnings_to(remarks.append):
             self._rig = rig = build_rig(scenario)
         self._dut_place = f"{scenario.source}: dut.command" if "--dut" not in (scenario.arguments or ()) else "--dut"
-        try:
-            setup = setup_table(scenario.dut, scenario.plane, rig.devices)
-            self._launch = plan_launch(scenario.dut, setup, rig.devices, scenario.dut_folder, scratch)
-        except InputError as error:
-            raise InputError(f"{self._dut_place}: {error}") from None
+        self._dut = BenchRun(bench, scratch) if bench else self._plan_launch(scratch)
         if not scenario.checks:
             remarks.append("the scenario has no checks, so the default set applies")
-        header = describe(scenario, rig, self._launch, self._clock, remarks, repeat_command)
+        launch = self._dut.bench if isinstance(self._dut, BenchRun) else self._dut
+        header = describe(scenario, rig, launch, self._clock, remarks, repeat_command)
         self.recording = Recording(header, Track.sample(rig.world.truth, scenario.duration_s))
         self._writer: RecordingWriter | None = None
         self._folder: Path | None = None
@@ -152,6 +165,14 @@ class _Session:
             run_folder.replace_earlier_run(self._folder)
         return checks
 
+    def _plan_launch(self, scratch: Path) -> Launch:
+        scenario, devices = self._scenario, self._rig.devices
+        try:
+            setup = setup_table(scenario.dut, scenario.plane, devices)
+            return plan_launch(scenario.dut, setup, devices, scenario.dut_folder, scratch)
+        except InputError as error:
+            raise InputError(f"{self._dut_place}: {error}") from None
+
     def _retake(self, name: str, duration_s: float, faults: Sequence[Fault]) -> None:
         take = self.recording.takes[name] = Take()
         with _warnings_to(lambda text: None):  # the main take has had them
@@ -174,13 +195,18 @@ class _Session:
                 run_folder.replace_earlier_run(self._folder)
                 self._flushed_at = time.monotonic()
 
-        try:
-            with _warnings_to(lambda text: take.note(rig.world.scheduler.now_ns, "warning", text)):
-                ending = drive(rig, self._launch, take, clock=self._clock, progress=on_progress)
-        except InputError as error:
-            raise InputError(f"{self._dut_place}: {error}") from None
+        with _warnings_to(lambda text: take.note(rig.world.scheduler.now_ns, "warning", text)):
+            ending = self._drive(rig, take, on_progress)
         _note_firings(rig, take)
         take.ending = ending
+
+    def _drive(self, rig: Rig, take: Take, progress: Callable[[float], None]) -> Ending:
+        if isinstance(self._dut, BenchRun):
+            return self._dut.drive(rig, take, progress)
+        try:
+            return drive(rig, self._dut, take, clock=self._clock, progress=progress)
+        except InputError as error:
+            raise InputError(f"{self._dut_place}: {error}") from None
 
     def _refuse_a_config_that_hil_filter_did(self) -> None:
         """The default DUT's config is part of the scenario, so a mistake in it is bad input and no failure."""
