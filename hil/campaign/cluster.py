@@ -62,8 +62,9 @@ class ClusterWorkers:
         self._address, self._most_at_once = address, most_at_once
         self._shipped: dict[str, Any] = {}
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        connect: Any = distributed.Client  # which has no annotations
         try:
-            self._client: Any = distributed.Client(address, timeout=_CONNECT_BOUND_S, set_as_default=False)
+            self._client = connect(address, timeout=_CONNECT_BOUND_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler {address}: no Dask scheduler answers there: {error}") from None
         try:

@@ -82,7 +82,7 @@ def grid(scenario: Scenario, varied: Sequence[str], duts: Sequence[str]) -> list
     if (count := math.prod(map(len, axes.values())) * max(len(duts), 1)) > MAX_VARIANTS:
         raise InputError(f"--vary: makes {count} variants, and a campaign has {MAX_VARIANTS} at most")
     points = []
-    for dut in duts or [None]:
+    for dut in [*duts] if duts else (None,):
         base = load_scenario(scenario, dut=dut)
         for texts in itertools.product(*axes.values()):
             keys = dict(zip(axes, texts, strict=True))

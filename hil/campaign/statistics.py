@@ -51,7 +51,7 @@ def _signed_ranks(column: Array) -> Array:
 
 def _swaps(seeds: int) -> Iterator[Array]:
     if seeds <= _MOST_SEEDS_TO_ENUMERATE:
-        yield 1.0 - 2 * ((np.arange(2**seeds)[:, None] >> np.arange(seeds)) & 1)
+        yield np.where((np.arange(2**seeds)[:, None] >> np.arange(seeds)) & 1, -1.0, 1.0)
         return
     yield np.ones((1, seeds))
     random, block = np.random.default_rng(0), max(_SIGNS_AT_ONCE // seeds, 1)

@@ -1,0 +1,168 @@
+import csv
+import json
+import subprocess
+
+import pytest
+
+import hil
+from hil.campaign.outputs import write_report
+from hil.campaign.plan import grid, split_values
+from hil.errors import InputError
+from tests.campaign.project import DUT, TRACK, campaign, stored
+from tests.support.command import ENVIRONMENT
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_a_grid_is_run_stored_and_reported_with_commands_that_repeat_it(project, workers, monkeypatch):
+    elsewhere = project / "it's elsewhere"
+    elsewhere.mkdir()
+    monkeypatch.chdir(elsewhere)
+    summary = campaign(workers, "out", 3, vary=["dut.config.offset=0,50"], keep=2, scenario="../trip.toml")
+    good, bad = summary.variants
+    assert (summary.verdict, good.passed, good.failed, bad.passed, bad.failed) == ("fail", 3, 0, 0, 3)
+    assert bad.nees.finding == "overconfident"
+
+    out = elsewhere / "out"
+    assert sorted(path.name for path in (out / "failures").iterdir()) == ["variant-1-seed-1", "variant-1-seed-2"]
+    kept = hil.open_run(out / "failures" / "variant-1-seed-2")
+    rows = list(csv.DictReader((out / "runs.csv").read_text().splitlines()))
+    assert [(row["dut.config.offset"], row["seed"]) for row in rows[2:5]] == [("0", "3"), ("50", "1"), ("50", "2")]
+    assert float(rows[4]["position.rms"]) == kept.checks[0].value
+    assert rows[4]["repeat"] == kept.recording.header.repeat_command
+    assert json.loads((out / "summary.json").read_text())["variants"][1]["pass_rate"] == 0
+
+    worst = bad.worst[0]
+    assert worst.error == max(float(row["error.rms"]) for row in rows)
+    again = subprocess.run(
+        ["bash", "-c", worst.repeat], env={**ENVIRONMENT, "TMPDIR": str(project)}, capture_output=True, text=True
+    )
+    assert again.returncode == 1
+    assert worst.problems[0] in again.stdout
+
+    page = (out / "report.html").read_text()
+    (out / "report.html").unlink()
+    assert write_report(out).read_text() == page
+
+
+def test_a_row_holds_what_a_single_run_finds(project, workers):
+    campaign(workers, "out", 2)
+    single = hil.run("trip.toml", seed=2, checks=[{"kind": "position", "rms": 20}])
+    row = stored("out")[1]
+    assert row.value("position.rms") == row.value("error.rms") == single.checks[0].value
+    assert row.nees == pytest.approx(single.checks[0].value ** 2 / 2 / 2**2)
+
+
+def test_it_resumes_after_a_torn_line_and_runs_nothing_twice(project, workers):
+    campaign(workers, "out", 3)
+    results = project / "out" / "results.jsonl"
+    whole = results.read_bytes()
+    results.write_bytes(whole[:-40])
+    assert "2 of 3 runs are done" in write_report(project / "out").read_text()
+    counts = []
+    assert campaign(workers, "out", 4, progress=lambda label, done, total: counts.append(done)).runs == 4
+    assert counts == [2, 3, 4]
+    assert results.read_bytes().startswith(whole)
+    assert campaign(workers, "out", 2).runs == 2
+    assert len(stored("out")) == 4
+
+
+def test_it_refuses_to_mix_results_and_touches_nothing(project, workers):
+    scenario, out = project / "trip.toml", project / "out"
+    edit(scenario, 'kind = "still"', 'kind = "file", path = "track.csv"')
+    campaign(workers, "out", 1)
+    before = {path: path.read_bytes() for path in out.rglob("*.*")}
+    for path, old, new, complaint in [
+        (scenario, "rms = 20", "rms = 21", '"checks"'),
+        (scenario, "sigma = 2", "sigma = 3", '"dut"'),
+        (project / "track.csv", "4,4,0", "4,5,0", '"trajectory" or a file of it'),
+        (project / "dut.py", "111_400", "111_500", "dut.py changed"),
+    ]:
+        edit(path, old, new)
+        with pytest.raises(InputError, match=complaint):
+            campaign(workers, "out", 2)
+        edit(path, new, old)
+    with pytest.raises(InputError, match="other --vary"):
+        campaign(workers, "out", 2, vary=["duration=3,4"])
+    assert {path: path.read_bytes() for path in out.rglob("*.*")} == before
+
+    edit(scenario, "duration = 3", '# A comment.\ndescription = "new"\nduration = 3.0')
+    assert campaign(workers, "out", 1).complete
+    edit(out / "campaign.json", '"format": 1', '"format": 2')
+    with pytest.raises(InputError, match="has format 2"):
+        campaign(workers, "out", 1)
+    (out / "results.jsonl").write_text("nonsense\n")
+    with pytest.raises(InputError, match=r"results\.jsonl: line 1 is damaged"):
+        campaign(workers, "out", 1)
+    with pytest.raises(InputError, match="did not write"):
+        campaign(workers, project, 1)
+
+
+def test_input_files_are_those_of_the_start_and_a_rebuilt_dut_stops_it(project, workers):
+    edit(project / "trip.toml", 'kind = "still"', 'kind = "file", path = "track.csv"')
+    track = project / "track.csv"
+    assert campaign(workers, "a", 2, progress=lambda *_: track.unlink(missing_ok=True)).verdict == "pass"
+    track.write_text(TRACK)
+    with pytest.raises(InputError, match=r"dut\.py on .* not the one that the campaign began with"):
+        campaign(workers, "b", 1, progress=lambda *_: (project / "dut.py").write_text("pass"))
+
+
+def test_a_dead_worker_process_or_dut_costs_nothing_else(project, workers):
+    summary = campaign(workers, "out", 1, duts=[f"{DUT} always", f"{DUT} once", "false <b>{gps}"])
+    lost, retried, crashed = stored("out")
+    assert (lost.verdict, lost.broken, retried.verdict, crashed.dut_broke) == ("inconclusive", True, "pass", True)
+    assert (project / "once").exists()
+    assert (summary.variants[0].pass_rate, summary.variants[0].inconclusive) == (None, 1)
+    assert "<b>{gps}" not in (project / "out" / "report.html").read_text()
+
+
+def test_a_baseline_tells_a_worse_dut_from_the_same_one(project, workers):
+    campaign(workers, "old", 6)
+    same = campaign(workers, "same", 2, duts=[DUT], baseline="old")
+    assert (same.verdict, same.baseline.pairs) == ("pass", 2)
+    edit(project / "trip.toml", "offset = 0", "offset = 12")
+    worse = campaign(workers, "new", 6, baseline="old")
+    assert (worse.variants[0].failed, worse.verdict) == (0, "fail")
+    assert "position.rms" in worse.reason
+
+    with pytest.raises(InputError, match='differs in "duration"'):
+        campaign(workers, "other", 1, vary=["duration=4"], baseline="old")
+    with pytest.raises(InputError, match="not the folder of a campaign"):
+        campaign(workers, "other", 1, baseline="nowhere")
+    assert not (project / "other").exists()
+
+
+@pytest.mark.parametrize(
+    ("vary", "complaint"),
+    [
+        (["faults.0.duration=1,-2"], r"with faults.0.duration=-2: faults\[0\].duration"),
+        (["faults[0].at=1,9"], "9 s is not before the end"),
+        (["faults.1.at=1"], 'no item "1" in a list of 1'),
+        (["duraton=1,2"], 'did you mean "duration"'),
+        (["duration.x=1"], "a plain value has no key"),
+        (["duration"], "write KEY=VALUE"),
+        (["duration=3,"], "write KEY=VALUE"),
+        (["duration=3", "duration=4"], "given twice"),
+        (["seed=1,2"], "--seeds"),
+        (["dut.command=cat,no-such-program"], "there is no program"),
+        ([f"dut.config.{key}=1,2,3,4,5,6" for key in "abcd"], "1296 variants"),
+    ],
+)
+def test_every_point_is_checked_before_any_run(project, vary, complaint):
+    with pytest.raises(InputError, match=complaint):
+        grid(hil.load_scenario("trip.toml"), vary, ())
+
+
+def test_hil_filter_is_asked_about_each_config():
+    scenario = hil.load_scenario(
+        {"duration": 3, "trajectory": {"kind": "still"}, "devices": {"g": {"model": "em-411"}}}
+    )
+    with pytest.raises(InputError, match="gate"):
+        grid(scenario, ["dut.config.gate=4,0.1"], ())
+
+
+def test_values_may_hold_commas():
+    assert list(split_values('[0,0,1], "a,b",{x=1,y=[2,3]},no-fix')) == ["[0,0,1]", '"a,b"', "{x=1,y=[2,3]}", "no-fix"]

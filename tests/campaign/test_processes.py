@@ -1,0 +1,104 @@
+"""The command, with its own processes and on a Dask cluster."""
+
+import json
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack, closing, contextmanager
+
+import psutil
+import pytest
+
+from hil.campaign.cluster import ClusterWorkers
+from hil.campaign.conduct import require_extra
+from hil.errors import InputError
+from tests.campaign.project import campaign, is_alive, stored
+from tests.support.command import BIN, ENVIRONMENT, wait_until
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@contextmanager
+def started(*command, **options):
+    with subprocess.Popen(list(map(str, command)), text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def family_with_a_dut(process):
+    """Its descendants, at a moment when a DUT is among them."""
+    family = []
+
+    def has_a_dut():
+        try:
+            family[:] = psutil.Process(process.pid).children(recursive=True)
+            return any("dut.py" in each.cmdline() for each in family)
+        except psutil.NoSuchProcess:
+            return False
+
+    wait_until(has_a_dut, "a DUT to run")
+    return family
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_campaign_leaves_nothing_behind_and_resumes(project, workers, stop):
+    (temporary := project / "tmp").mkdir()
+    command = [BIN / "hil", "campaign", "trip.toml", "--seeds", 5000, "--jobs", 2, "--out", "out"]
+    with started(*command, env={**ENVIRONMENT, "TMPDIR": str(temporary)}, stdout=subprocess.PIPE) as process:
+        wait_until(lambda: len(stored("out")) >= 2, "two results")
+        family = family_with_a_dut(process)
+        process.send_signal(stop)
+        output, _ = process.communicate(timeout=60)
+    wait_until(lambda: not any(map(is_alive, family)), "the workers and their DUTs to end")
+    assert not list(temporary.iterdir())
+    if stop == signal.SIGINT:
+        assert process.returncode == 3
+        assert "runs are done; the same command resumes" in output
+
+    seeds = stored("out")[-1].seed + 1
+    assert campaign(workers, "out", seeds).verdict == "pass"
+    assert [row.seed for row in stored("out")] == list(range(1, seeds + 1))
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_results_of_the_local_run(project, workers, tmp_path_factory):
+    scenario, track = project / "trip.toml", project / "track.csv"
+    scenario.write_text(scenario.read_text().replace('kind = "still"', 'kind = "file", path = "track.csv"'))
+    options = {"vary": ["dut.config.offset=0,50"], "keep": 1}
+    local = campaign(workers, "local", 6, **options)
+
+    with ExitStack() as stack:
+        home = tmp_path_factory.mktemp("cluster")
+        quiet = {"cwd": home, "env": {**ENVIRONMENT, "TMPDIR": str(home)}, "stderr": subprocess.DEVNULL}
+        dask, card = [sys.executable, "-m", "dask"], home / "scheduler.json"
+        stack.enter_context(started(*dask, "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", card, **quiet))
+        worker = [*dask, "worker", *LOOPBACK, "--scheduler-file", card, "--nthreads", 1, "--no-nanny"]
+        victim, survivor = (stack.enter_context(started(*worker, **quiet)) for _ in range(2))
+        wait_until(lambda: card.exists() and card.read_text().endswith("}"), "the scheduler")
+        cluster = stack.enter_context(closing(ClusterWorkers(json.loads(card.read_text())["address"], None)))
+        cluster._client.wait_for_workers(2, timeout=120)
+        orphans = []
+
+        def progress(label, done, total):
+            track.unlink(missing_ok=True)  # the workers must not need this disk
+            if done == 1:
+                orphans.extend(family_with_a_dut(victim))
+                victim.kill()
+
+        remote = campaign(cluster, "remote", 6, progress=progress, **options)
+        assert victim.poll() == -signal.SIGKILL
+        orphans += psutil.Process(survivor.pid).children(recursive=True)
+
+    wait_until(lambda: not any(map(is_alive, orphans)), "the workers' processes to end")
+    assert len(stored("remote")) == 12
+    assert stored("remote") == stored("local")
+    assert [each.figures for each in remote.variants] == [each.figures for each in local.variants]
+    kept = [(project / out / "failures/variant-1-seed-1/estimates.csv").read_text() for out in ("local", "remote")]
+    assert kept[0] == kept[1]
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"pip install 'navhil\[cluster\]'"):
+        require_extra("distributed", "cluster", "--scheduler")

@@ -1,0 +1,110 @@
+import csv
+import json
+import math
+import tomllib
+
+import pytest
+
+import hil
+from hil.campaign.row import ERROR, Figure, Row
+from hil.errors import InputError
+from hil.tuning.outcome import conclude, unseen_figures
+from hil.tuning.parameters import parse_parameters, wired
+from hil.tuning.search import search
+from hil.tuning.trial import Goal, score
+from tests.campaign.project import make_project
+from tests.support.command import hil_command
+
+GOAL = Goal(ERROR, (0.6, 1.5))
+
+
+def row(error, nees, seed=1, verdict="pass"):
+    return Row(0, seed, verdict, {ERROR: Figure(error)}, nees)
+
+
+def best_of(trials):
+    return min(trials, key=lambda trial: trial.rank)
+
+
+def test_it_tunes_a_bad_dut_and_reports_on_other_seeds(tmp_path):
+    scenario = make_project(tmp_path) / "trip.toml"
+    text = scenario.read_text().replace("offset = 0, sigma = 2", "offset = 35")
+    scenario.write_text(text.replace("{config.offset} {config.sigma}", "{offset} 2"))
+    options = ["--param", "offset=-20..40", "--trials", 16, "--seeds", 2, "--test-seeds", 3, "--jobs", 1]
+    done = hil_command("tune", "trip.toml", *options, "--out", "out", cwd=tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+    out = tmp_path / "out"
+    result = json.loads((out / "result.json").read_text())
+    assert result["start"]["error"] > 30
+    assert result["tuned"]["error"] < 5
+    assert (result["tuned"]["first_seed"], result["tuned"]["seeds"]) == (3, 3)
+    trials = list(csv.DictReader((out / "trials.csv").read_text().splitlines()))
+    assert (len(trials), float(trials[0]["offset"])) == (16, 35)
+
+    pasted = tomllib.loads(done.stdout.partition("\n\n")[0])["dut"]["config"]
+    assert pasted == result["best"]["values"] == hil.load_scenario(out / "tuned.toml").dut.config
+    assert result["command"].startswith("hil run out/tuned.toml --dut ")
+
+
+def steady_filter(values):
+    """A random walk of unit steps, seen through noise of variance 25, by a Kalman filter that assumes q and r."""
+    q, r = values["q"], values["r"]
+    predicted = (q + math.sqrt(q * q + 4 * q * r)) / 2
+    gain = predicted / (predicted + r)
+    variance = ((1 - gain) ** 2 + 25 * gain**2) / (1 - (1 - gain) ** 2)
+    return [row(math.sqrt(variance), variance / (gain * r))]
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_sixty_trials_find_an_honest_filter_near_the_optimum(seed):
+    parameters = parse_parameters(["q=0.001..1000:log", "r=0.01..10000:log"])
+    trials = list(search(parameters, {"q": 0.001, "r": 5000.0}, steady_filter, GOAL, 60, seed))
+    optimum = steady_filter({"q": 1, "r": 25})[0].value(ERROR)
+    assert trials[0].error > 10 * optimum
+    assert best_of(trials).error < 1.1 * optimum
+    assert 0.6 <= best_of(trials).nees <= 1.5
+
+
+def test_the_search_is_seeded_and_takes_every_kind_of_parameter():
+    parameters = parse_parameters(["a=1..9:int", "b=fast,slow", "c=true,false", "d=1000.001..1000.002"])
+
+    def values(seed):
+        return [t.values for t in search(parameters, {}, lambda v: [row(v["a"], 1.0)], GOAL, 9, seed)]
+
+    assert values(1) == values(1) != values(2)
+    assert [type(value) for value in values(1)[0].values()] == [int, str, bool, float]
+    assert len({each["d"] for each in values(1)}) > 5
+
+
+def test_accuracy_is_not_bought_with_lies_or_crashes():
+    crashed = Row(0, 2, "fail", {"dut.crashed": Figure(None, verdict="fail")}, problems=("FAIL dut.crashed",))
+    candidates = [[row(0.1, 1.0), crashed], [row(1.0, 1.6)], [row(1.0, 0.1)], [row(1.0, 1.0), row(1.0, None)]]
+    trials = [score(number, {}, rows, GOAL) for number, rows in enumerate([*candidates, [row(5.0, 1.0)]])]
+    assert best_of(trials).error == 5
+    assert score(1, {}, [row(1.0, 9.0)], Goal(ERROR, None)).dishonesty == 0
+    assert conclude(ERROR, True, trials[:1], None, None, None, "").verdict == "fail"
+
+
+@pytest.mark.parametrize(
+    ("nees", "last", "verdict"),
+    [(1.0, "pass", "pass"), (5.0, "pass", "fail"), (0.01, "pass", "fail"), (1.0, "fail", "fail")],
+)
+def test_the_verdict_comes_from_the_unseen_seeds(nees, last, verdict):
+    rows = [row(1.0, nees, seed, "pass" if seed else last) for seed in range(12)]
+    trial = score(1, {}, [row(1.0, 1.0)], GOAL)
+    assert conclude(ERROR, True, [trial], trial, None, unseen_figures(rows, ERROR), "").verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["q", "q=1", "q=2..1", "q=0..1:log", "q=0.5..3:int", "q=1..2:exp", "q=1..1e999", "=1..2", "q=1,", "q=0,5..1"],
+)
+def test_a_bad_parameter_is_refused(text):
+    with pytest.raises(InputError, match="--param"):
+        parse_parameters([text])
+
+
+def test_a_parameter_that_cannot_reach_the_dut_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"neither \{config.ofset\}"):
+        wired(hil.load_scenario(make_project(tmp_path) / "trip.toml"), parse_parameters(["ofset=0..1"]))
