@@ -1,0 +1,94 @@
+"""Every estimator on the same bytes. `python benchmarks/estimators.py --write` puts the table into its page."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from filters import estimators
+from filters.studies.voyage import Capture, Passage, rms
+from hil.scenario.load import load_scenario
+
+SEEDS = range(1, 11)
+SETTLED_S, DROPOUT_S, END_S = 100, 160, 180
+PAGE = Path(__file__).parents[1] / "docs/estimators.md"
+HEADER = ("estimator", "aid", "position, m", "velocity, m/s", "drift in 20 s, m", "consistency", "CPU a frame, µs")
+
+SCENARIO: dict[str, Any] = {
+    "duration": END_S,
+    "trajectory": {
+        "kind": "sinusoid",
+        "amplitude": [8, 8, 0],
+        "period": [45, 90, 1],
+        "waves": {"height": 0.3, "period": 4, "roll_deg": 3, "pitch_deg": 2},
+    },
+    "devices": {
+        "imu": {"model": "3dm-gx1"},
+        "gps": {"model": "em-411", "lever_arm": [0, 0, -0.1]},
+        "dvl": {"model": "dvl-a50"},
+        "beacons": {
+            "model": "marvelmind",
+            "beacons": {1: [-11, -11, -3], 2: [11, -11, -5], 3: [11, 11, -3], 4: [-11, 11, -5]},
+        },
+    },
+    "faults": [
+        {"kind": "no-fix", "device": "gps", "at": DROPOUT_S, "duration": END_S - DROPOUT_S},
+        {"kind": "silence", "device": "beacons", "at": DROPOUT_S, "duration": END_S - DROPOUT_S},
+    ],
+}
+AIDS = {("imu", "gps"): "GPS", ("imu", "beacons"): "4 beacons", ("imu", "dvl", "beacons"): "DVL, {} beacon{}"}
+
+
+def figures(passage: Passage, cpu_s: float) -> list[float]:
+    """Mean squares, so that they can be averaged over seeds, and the CPU time."""
+    aided = passage.during(SETTLED_S, DROPOUT_S)
+    drift = passage.position_error[-1, :2] - aided.position_error[-1, :2]
+    return [
+        rms(aided.horizontal_error) ** 2,
+        2 * rms(aided.velocity_error[:, :2]) ** 2,
+        drift @ drift,
+        rms(aided.position_error[:, :2] / aided.sigma_ned[:, :2]) ** 2,
+        cpu_s,
+    ]
+
+
+def rows() -> list[tuple[str, ...]]:
+    published = [name for name in estimators.names() if name != estimators.DEFAULT]
+    entrants = [
+        (name, roles)
+        for roles in AIDS
+        for name in [estimators.DEFAULT, *(name for name in published if estimators.find(name).needs == roles)]
+    ]
+    results = []
+    for seed in SEEDS:
+        capture = Capture(load_scenario(SCENARIO, seed=seed))
+        results.append([figures(*capture.play(roles, estimator=name)) for name, roles in entrants])
+    return [
+        (
+            f"`{name}`",
+            AIDS[roles].format(*((4, "s") if name == estimators.DEFAULT else (1, ""))),
+            *(f"{float(f'{value:.2g}'):g}" for value in (*np.sqrt(means[:3]), means[3], means[4] * 1e6)),
+        )
+        for (name, roles), means in zip(entrants, np.mean(results, axis=0), strict=True)
+    ]
+
+
+def measure() -> list[tuple[str, str]]:
+    return [
+        (f"{name} on {aid}", "; ".join(f"{title}: {cell}" for title, cell in zip(HEADER[2:], cells, strict=True)))
+        for name, aid, *cells in rows()
+    ]
+
+
+if __name__ == "__main__":
+    table = "".join(f"| {' | '.join(line)} |\n" for line in (HEADER, ["---"] * len(HEADER), *rows()))
+    print(table, end="")
+    if "--write" in sys.argv:
+        page = re.sub(r"(?s)(?<=<!-- comparison -->\n).*?(?=<!-- end -->)", table, PAGE.read_text("utf-8"), count=1)
+        PAGE.write_text(page, "utf-8")

@@ -1,0 +1,3 @@
+from filters.published.gigante import BeaconEkf
+
+ESTIMATOR = BeaconEkf

@@ -1,0 +1,3 @@
+from filters.published.tumminello import CascadeEkf
+
+ESTIMATOR = CascadeEkf

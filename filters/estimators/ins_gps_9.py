@@ -1,0 +1,3 @@
+from filters.published.ellingsen import InsGps9
+
+ESTIMATOR = InsGps9

@@ -1,0 +1,3 @@
+from filters.published.single_range import SingleRangeLkf
+
+ESTIMATOR = SingleRangeLkf

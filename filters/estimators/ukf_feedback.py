@@ -1,0 +1,3 @@
+from filters.published.shinde import UkfFeedback
+
+ESTIMATOR = UkfFeedback

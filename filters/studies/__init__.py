@@ -1,0 +1,1 @@
+"""The papers' experiments, reproduced in process by `hil-study` with the estimators that `hil-filter` runs."""
