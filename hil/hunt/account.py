@@ -41,7 +41,7 @@ def of_no_find(hunt: Hunt) -> tuple[Verdict, str]:
             lines.append(f"note: {what}: {', '.join(f'{device}:{kind}' for device, kind in targets)}")
     if hunt.trials.excused:
         names = ", ".join(sorted(hunt.trials.excused))
-        lines.append(f"note: {names} failed, but hardly worse than in a control run; --harsh counts such failures")
+        lines.append(f"note: {names} failed, but no worse than those faults explain; --harsh counts such failures")
     if unjudged:
         lines.append(f"note: {_count(unjudged, 'run')} could not be judged")
     tally = f"{_count(hunt.runs, 'run')}, in which {len(hunt.fired)} of {len(hunt.targets)} faults fired"

@@ -54,6 +54,7 @@ class Hunt:
         self._seed, self._repertoire, self._progress = scenario.seed, repertoire, progress
         self._most_runs, self._seconds = runs, seconds
         self._deadline = time.monotonic() + seconds
+        self._first_find: Schedule = ()
         self._culprits: set[Target] = set()
 
     @property
@@ -76,7 +77,9 @@ class Hunt:
                 self._sweep(self.targets)
                 self._sweep(self.unfired, longest=True)
                 self._sweep(self._overshadowed(), size=1)
-                self._explore(self._repertoire.schedules(1, _FAULTS_A_RUN), 10 * self._most_runs)
+                # Hypothesis begins with the simplest, and the simplest single faults have just been tried.
+                schedules = self._repertoire.schedules(min(2, len(self.targets)), _FAULTS_A_RUN)
+                self._explore(schedules, 10 * self._most_runs)
             if self.best:
                 self._announce("confirm", self.best)
                 self.repeats = bool(self.trials.run(self.best).failures)
@@ -120,13 +123,14 @@ class Hunt:
         survives()
 
     def _breaks(self, schedule: Schedule) -> bool:
-        if self._culprits:
+        if self._culprits and schedule != self._first_find:
             # Leaving out the rest makes most of what hypothesis tries while shrinking a run that is already known.
             return self._try([fault for fault in schedule if Target.of(fault) in self._culprits])
         if not self._try(schedule):
             return False
-        self._leave_out_bystanders()
-        self._culprits = set(map(Target.of, self.best))
+        if not self._culprits:
+            self._leave_out_bystanders()
+            self._first_find, self._culprits = schedule, set(map(Target.of, self.best))
         return True
 
     def _leave_out_bystanders(self) -> None:

@@ -87,8 +87,12 @@ class Trials:
         failures, losses = self._outcome(schedule).failures, self._clean_losses(schedule)
         if self._harsh or not failures or any(_is_beyond_excuse(finding, losses) for finding in failures):
             return failures
-        control = self._outcome(losses, is_control=True)
-        counted = [finding for finding in failures if control.judged and _is_clearly_worse(finding, control.findings)]
+        counted = [finding for finding in failures if not _is_a_disturbed_recovery(finding, schedule)]
+        if counted:
+            control = self._outcome(losses, is_control=True)
+            counted = [
+                finding for finding in counted if control.judged and _is_clearly_worse(finding, control.findings)
+            ]
         self.excused.update(finding.name for finding in failures if not counted)
         return counted
 
@@ -142,6 +146,13 @@ def _is_beyond_excuse(failure: Finding, losses: Schedule) -> bool:
     if failure.name.endswith(".max_gap"):
         return failure.value > failure.limit + sum(loss.duration or 0 for loss in losses) + _RESTART_S
     return failure.name.startswith("position.") and failure.unit == "m" and failure.value > _RUNAWAY * failure.limit
+
+
+def _is_a_disturbed_recovery(failure: Finding, schedule: Schedule) -> bool:
+    """The error is watched for a while after a dropout, and a new fault in that time would be blamed on the old."""
+    if failure.name not in ("dropout.recovery", "dropout.overshoot") or failure.window is None:
+        return False
+    return any(failure.window[0] <= fault.at < failure.window[1] for fault in schedule)
 
 
 def _is_clearly_worse(failure: Finding, control: Sequence[Finding]) -> bool:

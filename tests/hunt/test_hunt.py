@@ -100,7 +100,7 @@ def test_the_seed_decides_the_search(tmp_path):
 def test_a_failure_that_any_loss_of_those_frames_causes_counts_only_when_harsh(tmp_path):
     scenario = sailing(tmp_path, readme_filter())
     mild = hunt(tmp_path, scenario, "--kinds", "truncate", "--runs", 2)
-    assert mild.exit_code == 0 and "rate.max_gap failed, but hardly worse than in a control run" in mild.stdout
+    assert mild.exit_code == 0 and "rate.max_gap failed, but no worse than those faults explain" in mild.stdout
     harsh = hunt(tmp_path, scenario, "--kinds", "truncate", "--harsh", "--out", "boat/found.toml")
     assert harsh.exit_code == 1
     assert faults_in(tmp_path / "boat/found.toml") == [{"kind": "truncate", "device": "gps", "at": 6, "duration": 1}]
