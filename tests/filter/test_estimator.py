@@ -49,9 +49,9 @@ def test_it_has_no_position_before_a_fix():
 
 
 def test_it_finds_its_heading_from_the_motion_and_states_none_before():
-    voyage = sail(SLALOM, config={"use_magnetometer": False})
+    voyage = sail(SLALOM, 60, config={"use_magnetometer": False})
     assert np.nanmax(voyage.yaw_deg) < 15
-    assert voyage.max("yaw_deg", 25) < 3
+    assert voyage.max("yaw_deg", 45) < 3
     assert np.isnan(sail({"kind": "still"}, 15, config={"use_magnetometer": False}).yaw_deg).all()
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from filters import kalman
 from filters.estimators.eskf import Tuning, models, states
-from filters.estimators.eskf.core import Core, Step, inertial_transition
+from filters.estimators.eskf.core import Core, Step
 from filters.estimators.eskf.past import Past
 from filters.estimators.eskf.strapdown import Increment
 from filters.installation import Setup
@@ -99,7 +99,7 @@ def test_the_transition():
 
     expected = differences(error)
     mean = nominal.fork().propagate(np.ones(6), heading_known=True)
-    assert inertial_transition(mean.dt, mean.mat_nb, mean.force_n)[:9] == pytest.approx(expected, abs=3e-3)
+    assert states.inertial_transition(mean.dt, mean.mat_nb, mean.force_n)[:9] == pytest.approx(expected, abs=3e-3)
 
 
 def test_exact_samples_integrate_to_the_truth_on_a_spinning_earth():

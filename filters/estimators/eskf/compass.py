@@ -100,10 +100,17 @@ class Compass:
             core.loosen(states.TILT, min(abs(turn) * felt, 2 * _ROUGH_TILT))
             self.has_pointed = True
         if core.tilt_sigma() < _SETTLED_TILT:
-            core.reset(FIELD, (_FIELD_SIGMA_GAUSS, sigma, _FIELD_SIGMA_GAUSS), (horizontal, declination, down))
-            core.reset(states.FIELD_DISTURBANCE, core.tuning.mag_disturbance)
-            self._locked, self._to_blame = True, False
-            self.gate.restart(core.motion.time_s)
+            self._lock(core, (horizontal, declination, down), sigma)
+        elif settled and self._model and self._aided:
+            # The dip that was measured is as doubtful as the tilt has just become, so start from the model's.
+            scale = math.hypot(horizontal, down) / math.hypot(*self._model[::2])
+            self._lock(core, (self._model[0] * scale, declination, self._model[2] * scale), sigma)
+
+    def _lock(self, core: Core, field: Triple, declination_sigma: float) -> None:
+        core.reset(FIELD, (_FIELD_SIGMA_GAUSS, declination_sigma, _FIELD_SIGMA_GAUSS), field)
+        core.reset(states.FIELD_DISTURBANCE, core.tuning.mag_disturbance)
+        self._locked, self._to_blame = True, False
+        self.gate.restart(core.motion.time_s)
 
     def _is_earthly(self, horizontal: float, down: float, tilt_sigma: float) -> bool:
         strength = math.hypot(horizontal, down)

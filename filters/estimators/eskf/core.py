@@ -14,14 +14,14 @@ from filters.estimators.eskf.strapdown import Increment, Motion, surroundings
 from filters.estimators.eskf.tuning import Tuning
 from filters.installation import ZERO, Setup
 from hil.nav.earth import Array
-from hil.nav.quaternion import Triple
+from hil.nav.quaternion import Triple, from_rotation_vector, rotate, to_matrix
 
 _GUESSED_PLACE = (45.0, 0.0, 0.0)  # gravity there is within 0.3 % of gravity anywhere
 _NEARBY_DEG, _NEARBY_M = 1e-4, 10.0
 _MANOEUVRE_PER_SPEED = 0.1
 _CLIMB_RATIO = {"none": 0.5, "boat": 0.3, "car": 0.1}
 _ALIGNED_YAW, _ALIGNED_M_S = math.radians(5), 0.3
-_IDENTITY = np.eye(SIZE)
+_SMALL_TURN = 0.003
 _EYE = np.eye(3)
 
 
@@ -55,6 +55,7 @@ class Core:
         self.velocity_density = 0.0
         """The variance that the IMU's noise has lately added to the velocity in a second."""
         self._hdop = 1.0
+        self._dead_reckons = "dvl" in setup.devices and not setup.gives_position
         self._climb_ratio = _CLIMB_RATIO[setup.vehicle]
         self.surveyed = _GUESSED_PLACE
         self._decay_rates = states.decay_rates(tuning)
@@ -96,7 +97,7 @@ class Core:
         """Bring the covariance up to the motion's time. At least one increment must have come since the last call."""
         step = self._close_step()
         dt, mat_nb, force_n = step.dt, step.mat_nb, step.force_n
-        transition = inertial_transition(dt, mat_nb, force_n)
+        transition = states.inertial_transition(dt, mat_nb, force_n)
         noise = np.zeros((SIZE, SIZE))
         noise[VELOCITY, VELOCITY] = (mat_nb * imu_variances[3:]) @ mat_nb.T
         self.velocity_density = float(imu_variances[3:].max()) / dt
@@ -118,7 +119,7 @@ class Core:
         dt = time_s - self.motion.time_s
         if dt <= 0:
             return
-        transition, noise = _IDENTITY.copy(), np.zeros((SIZE, SIZE))
+        transition, noise = np.eye(SIZE), np.zeros((SIZE, SIZE))
         transition[POSITION, VELOCITY] = _EYE * dt
         densities = np.diag(self.manoeuvre_densities())
         noise[POSITION, POSITION], noise[VELOCITY, VELOCITY] = densities * (dt**3 / 3), densities * dt
@@ -132,8 +133,14 @@ class Core:
         aligned = self.level and self.sigma(YAW) < _ALIGNED_YAW and self.speed_sigma() < _ALIGNED_M_S
         error, self.covariance = kalman.correct(self.covariance, innovation, None if aligned else states.DELAYS)
         self.shift(error)
-        if self.level and math.hypot(*error[ATTITUDE]) > 0.01:
-            self.transform(ATTITUDE, _EYE + kalman.skew(error[ATTITUDE] / 2))
+        # What the aids cannot see must stay unseen about the new estimate too, or the filter grows sure without cause.
+        if self.level and self._dead_reckons:
+            # A turn of the whole motion about the vertical.
+            self.covariance[VELOCITY] -= kalman.skew(error[VELOCITY]) @ self.covariance[ATTITUDE]
+            self.covariance[:, VELOCITY] += self.covariance[:, ATTITUDE] @ kalman.skew(error[VELOCITY])
+        elif self.level and math.hypot(*error[ATTITUDE]) > _SMALL_TURN:
+            # A turn about the specific force.
+            self.transform(ATTITUDE, np.array(to_matrix(from_rotation_vector(*error[ATTITUDE]))))
 
     def shift(self, error: Array) -> None:
         """Add an error to the estimate."""
@@ -193,6 +200,14 @@ class Core:
         with_the_track[states.TRANSLATION] = with_the_track[states.GPS_ERROR] = True
         self.covariance *= with_the_track[:, None] == with_the_track
         self.forget(slice(YAW, YAW + 1), sigma)
+        if self._dead_reckons:
+            # The velocity was measured along the body, so it turns too, and shares the new heading's doubt.
+            self.motion.velocity_n = rotate(from_rotation_vector(0.0, 0.0, angle), self.motion.velocity_n)
+            self.forget(VELOCITY, math.hypot(*self.motion.velocity_n) / 10 + 0.1)
+            swing = np.zeros(SIZE)
+            swing[3], swing[4], swing[YAW] = -self.motion.velocity_n[1], self.motion.velocity_n[0], 1.0
+            self.covariance[YAW, YAW] = 0
+            self.covariance += np.outer(swing, swing) * sigma**2
         # What was measured is where an antenna is, and that has just swung round the IMU.
         self.loosen(POSITION, self.reach_m * (abs(angle) + sigma))
 
@@ -226,17 +241,3 @@ class Core:
         (lat, _, height), surveyed = self.motion.geodetic, self.surveyed
         if abs(lat - surveyed[0]) > _NEARBY_DEG or abs(height - surveyed[2]) > _NEARBY_M:
             self.place(self.motion.geodetic, self.on_earth)
-
-
-def inertial_transition(dt: float, mat_nb: Array, force_n: Triple) -> Array:
-    """How errors carry over `dt`, which may be negative, at a constant attitude and force."""
-    transition = _IDENTITY.copy()
-    # The velocity's error gains these from attitude, accelerometer bias and, integrated once more, gyro bias.
-    from_attitude = -kalman.skew(force_n)
-    gains = np.concatenate((from_attitude, -mat_nb, from_attitude @ mat_nb * (-dt / 2)), axis=1)
-    transition[0, 3] = transition[1, 4] = transition[2, 5] = dt
-    transition[VELOCITY, 6:15] = gains * dt
-    transition[POSITION, 6:15] = gains * (dt * dt / 2)
-    transition[POSITION, GYRO_BIAS] *= 2 / 3
-    transition[ATTITUDE, GYRO_BIAS] = mat_nb * -dt
-    return transition

@@ -7,6 +7,7 @@ from filters.estimators.eskf.gate import weigh
 from filters.estimators.eskf.navigator import Navigator
 from filters.estimators.eskf.past import Past
 from filters.measurements import BodyVelocity
+from hil.nav.quaternion import rotate
 
 _SCALE_ERROR = 0.01
 _PATIENCE_S = 2.0
@@ -18,7 +19,9 @@ def take_velocity(navigator: Navigator, measured: BodyVelocity) -> bool:
     core, gate, time_s = navigator.core, navigator.gates["dvl"], measured.time_s
     speed = math.hypot(*measured.velocity_b)
     sigma = math.hypot(max(measured.sigma_m_s, core.tuning.dvl_noise), _SCALE_ERROR * speed)
-    clearly_moving = navigator.located and math.hypot(*core.motion.velocity_n) > _CLEAR_MOTION_SIGMAS * core.speed_sigma()
+    clearly_moving = (
+        navigator.located and math.hypot(*core.motion.velocity_n) > _CLEAR_MOTION_SIGMAS * core.speed_sigma()
+    )
     if not core.level:
         past = Past(core, navigator.screen.history, time_s)
         return not clearly_moving or gate.offer(core, models.speed(past, measured.velocity_b, sigma), time_s)
@@ -30,7 +33,9 @@ def take_velocity(navigator: Navigator, measured: BodyVelocity) -> bool:
             if clearly_moving:
                 _point(navigator, measured)
             return True
-    navigator.begin_velocity(2 * speed + 1)
+    if not navigator.has_velocity:
+        core.motion.velocity_n = rotate(core.motion.quat_nb, measured.velocity_b)
+        navigator.begin_velocity(speed + 1)
     past = Past(core, navigator.screen.history, time_s)
     # Products of errors, which the Jacobian leaves out, can exceed the log's own noise.
     attitude_sigma = max(core.tilt_sigma(), navigator.yaw_sigma() if navigator.located else 0.0)

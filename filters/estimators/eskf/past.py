@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Reversible
 
 import numpy as np
 
-from filters.estimators.eskf.core import Core, inertial_transition
-from filters.estimators.eskf.states import ATTITUDE, GYRO_BIAS, MOTION, POSITION, SIZE, VELOCITY
+from filters.estimators.eskf.core import Core
+from filters.estimators.eskf.states import ATTITUDE, GYRO_BIAS, MOTION, POSITION, SIZE, VELOCITY, inertial_transition
 from filters.estimators.eskf.strapdown import Increment, Motion
 from filters.installation import ZERO
 from filters.kalman import skew

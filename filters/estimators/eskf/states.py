@@ -8,7 +8,9 @@ import math
 import numpy as np
 
 from filters.estimators.eskf.tuning import Tuning
+from filters.kalman import skew
 from hil.nav.earth import Array
+from hil.nav.quaternion import Triple
 
 POSITION = slice(0, 3)
 VELOCITY = slice(3, 6)
@@ -44,6 +46,7 @@ DOWN, YAW = 2, 8
 
 HEIGHT_ERROR_RATIO = 2.0
 _TRAVEL_ANGLE = math.radians(4)
+_IDENTITY = np.eye(SIZE)
 _PIVOT_M = 1.0
 _DRIFT_TIME_S = 300.0
 
@@ -78,3 +81,17 @@ def walk_densities(tuning: Tuning) -> Array:
     slow = [GPS_DELAY, GPS_VELOCITY_DELAY, *range(SIZE)[MAG_BIAS], RANGE_BIAS, RANGE_SCALE, TRAVEL_PITCH, TRAVEL_YAW]
     walks[slow] = initial_sigmas(tuning)[slow] / 100
     return walks**2
+
+
+def inertial_transition(dt: float, mat_nb: Array, force_n: Triple) -> Array:
+    """How errors carry over `dt`, which may be negative, at a constant attitude and force."""
+    transition = _IDENTITY.copy()
+    # The velocity's error gains these from attitude, accelerometer bias and, integrated once more, gyro bias.
+    from_attitude = -skew(force_n)
+    gains = np.concatenate((from_attitude, -mat_nb, from_attitude @ mat_nb * (-dt / 2)), axis=1)
+    transition[0, 3] = transition[1, 4] = transition[2, 5] = dt
+    transition[VELOCITY, 6:15] = gains * dt
+    transition[POSITION, 6:15] = gains * (dt * dt / 2)
+    transition[POSITION, GYRO_BIAS] *= 2 / 3
+    transition[ATTITUDE, GYRO_BIAS] = mat_nb * -dt
+    return transition
