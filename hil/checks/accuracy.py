@@ -8,9 +8,10 @@ import numpy as np
 
 from hil.checks import errors as measure
 from hil.checks.check import Check
-from hil.checks.errors import Errors, Quantity, all_errors, errors_in, percentile, rms, touches_dropout
+from hil.checks.errors import Errors, Quantity, all_errors, errors_in, percentile, rms
 from hil.checks.finding import Finding
-from hil.checks.raw_gps import raw_fixes
+from hil.checks.outages import touches_dropout
+from hil.checks.raw_gps import raw_errors
 from hil.files.schema import NonNegative, Positive
 from hil.nav.earth import Array
 from hil.recording.recording import Recording
@@ -71,14 +72,13 @@ class Position(LinearErrorCheck):
             finding = super().judge_limit(key, errors, window, recording)
             return dataclasses.replace(finding, detail=finding.detail or beside)
         if not raw_rms:
-            return self.finding(key, "inconclusive", window=window, detail="there is no NMEA fix to compare with")
+            return self.finding(key, "inconclusive", window=window, detail="there is no GPS fix to compare with")
         ratio = rms(errors.size) / raw_rms
         return self.compare(key, ratio, could_be=(rms(errors.least) / raw_rms, ratio), window=window, detail=beside)
 
     def _raw_gps_rms(self, recording: Recording, window: tuple[float, float]) -> float | None:
-        t, fixes = raw_fixes(recording)
+        t, distances = raw_errors(recording)
         judged = (t >= window[0]) & (t <= window[1]) & ~(self.outside_dropouts & touches_dropout(recording, t, t))
-        distances = np.linalg.norm(fixes - recording.truth.at(t, "north", "east"), axis=1)
         return rms(distances[judged]) if judged.any() else None
 
 
@@ -160,14 +160,15 @@ def judge_settling(
 ) -> Finding:
     """Hold the time from the window's start until the error stays under a distance against the limit `key`."""
     start, end = window
-    reported_before = errors.t[0] <= start
-    errors = errors.between(start, end)
+    # With the estimate that still holds when the window begins.
+    holding = errors.t[max(int(np.searchsorted(errors.t, start, side="right")) - 1, 0)]
+    errors = errors.between(min(holding, start), end)
 
     def settling_s(sizes: Array) -> float:
         over = np.flatnonzero(sizes > under_m)
         if not len(sizes) or sizes[-1] > under_m:
             return np.inf
-        return float(errors.t[over[-1] + 1]) - start if len(over) else 0.0 if reported_before else errors.t[0] - start
+        return round(max(float(errors.t[over[-1] + 1 if len(over) else 0]) - start, 0.0), 9)
 
     value = settling_s(errors.size)
     if np.isfinite(value):

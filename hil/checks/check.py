@@ -37,7 +37,7 @@ class Check(Kind):
     )
     defined: ClassVar[dict[str, Any]] = {}
 
-    family: ClassVar[Family]
+    family: ClassVar[Family] = "accuracy"
     limits: ClassVar[dict[str, str]] = {}
     """The keys that are limits, with their units. A table has to give at least one."""
 

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from hil.checks.check import CannotJudge, Check, Retake
 from hil.checks.finding import Finding, Verdict
 from hil.checks.timing import arrivals
-from hil.checks.twins import FRAMES_TO_RESYNC, TwinFault, Variant, block_differences, first_difference
+from hil.checks.twins import FRAMES_TO_RESYNC, TwinFault, Variant, block_differences, differing, first_difference
 from hil.dut.estimates import Estimates
 from hil.nav.earth import Array
 from hil.recording.recording import Recording
@@ -52,10 +52,7 @@ class Checksum(Check):
 
     def _twin_window(self, recording: Recording) -> tuple[float, float]:
         duration_s = recording.header.duration
-        try:
-            ready_s = arrivals(recording)[0]
-        except CannotJudge as why:
-            raise CannotJudge(str(why)) from None
+        ready_s = arrivals(recording)[0]
         with suppress(IndexError):
             ready_s = recording.estimates.t[recording.estimates.usable("north", "east")][0]
         end = min(self.end or duration_s, duration_s)
@@ -69,13 +66,8 @@ class _Trial:
     def __init__(
         self, check: Checksum, recording: Recording, device: str, window: tuple[float, float], retake: Retake | None
     ) -> None:
-        self._check, self._recording, self._device, self._window, self._retake = (
-            check,
-            recording,
-            device,
-            window,
-            retake,
-        )
+        self._check, self._recording, self._retake = check, recording, retake
+        self._device, self._window = device, window
 
     def findings(self) -> list[Finding]:
         plus, minus = self._take("plus"), self._take("minus")
@@ -84,7 +76,9 @@ class _Trial:
             return self._exact_control()
         t = float(min(each.t[row] for each in (plus, minus) if row < len(each)))
         if self._recording.header.clock == "lockstep" and t >= self._window[0] and self._repeats():
-            return [self._corrupt("fail", t, "twins that differ only in corrupt payloads gave different estimates")]
+            count = int(differing(plus, minus).sum())
+            detail = f"{count} estimates depend on the payload of corrupt frames, first at t={t:.1f} s of an extra run"
+            return [self._finding("corrupt", "fail", detail, value=count, limit=0, unit="estimates")]
         return self._steady_offset()
 
     def _repeats(self) -> bool:
@@ -96,12 +90,22 @@ class _Trial:
         )
 
     def _exact_control(self) -> list[Finding]:
-        kept_out = self._corrupt("pass", None, "twins with different corrupt payloads gave identical estimates")
-        if first_difference(self._take("plus"), self._take("control")) is not None:
-            return [kept_out, self._resync("pass")]
-        if first_difference(self._take("sound-plus"), self._take("sound-minus")) is None:
-            raise CannotJudge("the same offset under a right checksum does not move the estimate, so nothing was seen")
-        return [kept_out, self._resync("fail")]
+        detail = f"twins with different corrupt payloads gave the same {len(self._take('plus'))} estimates"
+        kept_out = self._finding("corrupt", "pass", detail, value=0, limit=0, unit="estimates")
+        moved = int(differing(self._take("plus"), self._take("control")).sum())
+        if not moved:
+            self._require_a_control()
+            if first_difference(self._take("sound-plus"), self._take("sound-minus")) is None:
+                raise CannotJudge("an offset under a right checksum does not move the estimate, so nothing was seen")
+        return [kept_out, self._resync(moved > 0, value=moved, limit=1, at_least=True, unit="estimates")]
+
+    def _require_a_control(self) -> None:
+        """Before a DUT is blamed for ignoring the control's frames."""
+        bad, all_changed = (
+            len(self._recording.takes[self._name(each)].seconds("fault/0")[0]) for each in ("plus", "control")
+        )
+        if all_changed - bad < FRAMES_TO_RESYNC:
+            raise CannotJudge(f"{self._device} sent too few frames from {self._window[0]:g} to {self._window[1]:g} s")
 
     def _steady_offset(self) -> list[Finding]:
         """The DUT does not repeat exactly: does its estimate follow the bad frames by more than it scatters?"""
@@ -110,20 +114,23 @@ class _Trial:
             again, scatter = self._mean("plus.2", "minus.2"), np.maximum(scatter, self._scatter("minus"))
             repeated = np.where(leak * again > 0, np.minimum(np.abs(leak), np.abs(again)), 0)
             if (repeated > np.maximum(_CLEAR * scatter, _SHARE * np.abs(control))).any():
-                return [self._corrupt("fail", None, "the estimate follows a steady offset in corrupt frames")]
+                return [self._finding("corrupt", "fail", "the estimate follows a steady offset in corrupt frames")]
             if (repeated > np.maximum(_SUSPECT * scatter, _SHARE * np.abs(control))).any():
                 raise CannotJudge("the estimate may follow corrupt frames, but the DUT scatters too much to be sure")
         seen = np.abs(control) > _CLEAR * scatter
         if seen.any() and (np.abs(leak[seen]) < _SHARE * np.abs(control[seen])).all():
+            share = float(np.max(np.abs(leak[seen] / control[seen])))
+            detail = "the estimate follows good frames and not corrupt ones"
             return [
-                self._corrupt("pass", None, "the estimate follows good frames and not corrupt ones"),
-                self._resync("pass"),
+                self._finding("corrupt", "pass", detail, value=share, limit=_SHARE, unit="times"),
+                self._resync(True),
             ]
+        self._require_a_control()
         # Sound frames shifted both ways move the estimate about four times as far as the control should.
         due = np.abs(self._mean("sound-plus", "sound-minus")) / 4
         seen = due > _CLEAR * scatter
         if seen.any() and (np.abs(control[seen]) < _SHARE * due[seen]).all():
-            return [self._resync("fail")]
+            return [self._resync(False)]
         raise CannotJudge("from run to run the DUT scatters by more than a shifted frame moves it")
 
     def _blocks(self, one: str, other: str) -> Array:
@@ -156,17 +163,11 @@ class _Trial:
             raise CannotJudge(f"{self._device} sent no frame with navigation values from {start:g} to {end:g} s")
         return self._recording.estimates_of(name)
 
-    def _corrupt(self, verdict: Verdict, t: float | None, detail: str) -> Finding:
-        when = "" if t is None else f", first at t={t:.1f} s of an extra run"
-        return self._finding("corrupt", verdict, f"{detail}{when}")
+    def _resync(self, used: bool, **figures: Any) -> Finding:
+        if used:
+            return self._finding("resync", "pass", "good frames after a bad one were used", **figures)
+        detail = f"the {FRAMES_TO_RESYNC} good frames after each bad one had no effect"
+        return self._finding("resync", "fail", detail, **figures)
 
-    def _resync(self, verdict: Verdict) -> Finding:
-        if verdict == "pass":
-            return self._finding("resync", verdict, "good frames after a bad one were used")
-        return self._finding("resync", verdict, f"the {FRAMES_TO_RESYNC} good frames after each bad one had no effect")
-
-    def _finding(self, key: str, verdict: Verdict, detail: str) -> Finding:
-        # The value counts the defects found.
-        return self._check.finding(
-            key, verdict, value=float(verdict == "fail"), limit=0.0, device=self._device, detail=detail
-        )
+    def _finding(self, key: str, verdict: Verdict, detail: str, **figures: Any) -> Finding:
+        return self._check.finding(key, verdict, device=self._device, detail=detail, **figures)

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from hil.checks.check import CannotJudge, Check
+from hil.checks.chi_square import quantile
 from hil.checks.errors import POSITION, Errors, errors_in
 from hil.checks.finding import Finding
 from hil.nav.earth import Array
@@ -14,15 +15,24 @@ from hil.recording.recording import Recording
 
 _MOST_SAMPLES = 4096
 _FEWEST_SAMPLES = 10
+_POWER = 0.95
+_LARGEST_SIGMAS = 1e30  # so that fourth powers stay finite
+
+
+def stated_covariance(recording: Recording, errors: Errors) -> tuple[Errors, Array]:
+    """The samples from the first stated uncertainty on, each with the latest: leaving it out hides no error."""
+    estimates = recording.estimates
+    covariance = estimates.horizontal_covariance()
+    stated = ~np.isnan(covariance).any(axis=(1, 2))
+    latest = np.maximum.accumulate(np.where(stated, np.arange(len(estimates)), -1))[errors.rows]
+    if (latest < 0).all():
+        raise CannotJudge("the DUT reported no uncertainty (sigma_north and sigma_east, or position_cov)", "fail")
+    return errors[latest >= 0], covariance[latest[latest >= 0]]
 
 
 def normalised_errors(recording: Recording, errors: Errors) -> tuple[Errors, Array]:
-    """The samples that came with an uncertainty, and their errors whitened by it: unit variance if it is honest."""
-    covariance = recording.estimates.horizontal_covariance()[errors.rows]
-    stated = ~np.isnan(covariance.sum(axis=(1, 2)))
-    if not stated.any():
-        raise CannotJudge("the DUT reported no uncertainty (sigma_north and sigma_east, or position_cov)", "fail")
-    errors, covariance = errors[stated], covariance[stated]
+    """The samples that have an uncertainty, and their errors whitened by it: unit variance if it is honest."""
+    errors, covariance = stated_covariance(recording, errors)
     with np.errstate(all="ignore"):
         slope = covariance[:, 1, 0] / covariance[:, 0, 0]
         north = errors.vector[:, 0] / np.sqrt(covariance[:, 0, 0])
@@ -30,8 +40,8 @@ def normalised_errors(recording: Recording, errors: Errors) -> tuple[Errors, Arr
             covariance[:, 1, 1] - slope * covariance[:, 1, 0]
         )
     whitened = np.column_stack([north, east])
-    sound = np.isfinite(whitened).all(axis=1) & np.isfinite(covariance.sum(axis=(1, 2)))
-    return errors, np.where(sound[:, None], whitened, np.inf)
+    sound = np.isfinite(np.column_stack([whitened, covariance.reshape(-1, 4)])).all(axis=1, keepdims=True)
+    return errors, np.where(sound, whitened, np.inf)
 
 
 def degrees_of_freedom(whitened: Array) -> float:
@@ -64,8 +74,6 @@ class Consistency(Check):
     """Leave out each dropout and the 10 s after it."""
 
     def judge(self, recording: Recording) -> Iterator[Finding]:
-        from scipy.special import chdtri  # a fifth of a second that most runs need not pay
-
         window = self.window(recording)
         errors, whitened = normalised_errors(recording, errors_in(recording, POSITION, window, self.outside_dropouts))
         if not np.isfinite(whitened).all():
@@ -73,13 +81,13 @@ class Consistency(Check):
             raise CannotJudge(f"at t={t:.1f} s the position or its covariance is NaN, infinite or not positive", "fail")
         if len(errors) < _FEWEST_SAMPLES:
             raise CannotJudge(f"only {len(errors)} estimates came with an uncertainty")
+        whitened = whitened.clip(-_LARGEST_SIGMAS, _LARGEST_SIGMAS)
         value = float(np.mean(whitened**2))
         least = float(np.mean((whitened * errors.share_that_is_certain[:, None]) ** 2))
         freedom = degrees_of_freedom(whitened[:: -(-len(whitened) // _MOST_SAMPLES)])
-        upper = float(chdtri(freedom, 1 - self.confidence) / freedom)
-        lower = float(chdtri(freedom, self.confidence) / freedom / self.caution**2)
+        upper = quantile(self.confidence, freedom)
+        lower = quantile(1 - self.confidence, freedom) / self.caution / self.caution
 
-        detail = f"1 is ideal; {freedom:.0f} degrees of freedom"
         if value < lower:
             detail = f"its sigmas are about {max(value, 1e-12) ** -0.5:.2g} times too large"
             yield self.finding("nees", "fail", value=value, limit=lower, at_least=True, window=window, detail=detail)
@@ -90,4 +98,6 @@ class Consistency(Check):
             detail = f"its errors are about {value**0.5:.2g} times its sigmas"
             yield self.finding("nees", "fail", value=value, limit=upper, window=window, detail=detail)
         else:
+            caught = (upper / quantile(1 - _POWER, freedom)) ** 0.5
+            detail = f"1 is ideal; this run would show sigmas {caught:.2g} times too small"
             yield self.finding("nees", "pass", value=value, limit=upper, window=window, detail=detail)

@@ -1,40 +1,92 @@
-"""The checks for a scenario that has none: what any sound filter on these devices meets."""
+"""The checks for a scenario that has none: what any sound filter on these devices meets, down to one that only
+repeats its sensors. Limits are fitted to the devices and to the motion, and never to the DUT's own errors."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from hil.checks.check import Check
+from hil.checks.errors import HEADING, POSITION, TILT, VELOCITY, Quantity, rms
+from hil.checks.outages import SETTLING_S, data_begin_s, outages
+from hil.checks.raw_gps import raw_errors
 from hil.recording.recording import Recording
 
-# Horizontal RMS, m. For the GPS it is the datasheet's figure.
-_POSITION_RMS_BY_ROLE = {"gps": 10.0, "beacons": 1.0}
-_COLD_START_S = 60.0
+Table = dict[str, Any]
+
+# Horizontal RMS in m, for the GPS the datasheet's, and the age in s that a fix can have when it is passed on.
+_AIDS = {"gps": (10.0, 1.0), "beacons": (1.0, 0.25)}
+_VELOCITY_RMS_M_S, _VELOCITY_AGE_S = 1.0, 1.5
+_STARTUP_S, _STARTUP_SHARE = 60.0, 0.75
 _RECOVERY_S = 10.0
 
 
 def default_checks(recording: Recording) -> list[Check]:
-    header, estimates = recording.header, recording.estimates
-    roles = {device.role for device in header.devices.values() if device.connected}
-    aided_rms = [limit for role, limit in _POSITION_RMS_BY_ROLE.items() if role in roles]
-    calm = {"outside_dropouts": True}
-    tables: list[dict[str, Any]] = [
-        {"kind": "startup", "max": min(_COLD_START_S, 0.75 * header.duration)},
-        {"kind": "rate", "max_gap": 3.0, **calm},
-    ]
-    if aided_rms:
-        tables.append({"kind": "position", "rms": max(aided_rms), "max": 3 * max(aided_rms), **calm})
-        dropouts = [fault for fault in header.faults if fault.is_dropout]
-        if returning := [fault for fault in dropouts if fault.until + _RECOVERY_S < header.duration]:
-            endless = [fault.at for fault in dropouts if fault not in returning]
-            until = {"to": min(endless)} if endless and min(endless) > 0 else {}
-            tables.append({"kind": "dropout", "recovery": _RECOVERY_S, "recovered": 2 * max(aided_rms), **until})
-        if estimates.usable("sigma_north", "sigma_east").any() or estimates.usable("position_cov.0").any():
-            tables.append({"kind": "consistency"})
-    if estimates.usable("vn", "ve").any() and (aided_rms or "dvl" in roles):
-        tables.append({"kind": "velocity", "rms": 2.0, **calm})
-    if "imu" in roles and estimates.usable("roll_deg", "pitch_deg").any():
-        tables.append({"kind": "tilt", "rms_deg": 5.0, **calm})
-    if "imu" in roles and estimates.usable("yaw_deg").any():
-        tables.append({"kind": "heading", "rms_deg": 15.0, **calm})
-    if any(device.connected and device.can_be_forged for device in header.devices.values()):
-        tables.append({"kind": "checksum"})
-    return [Check.from_table(table) for table in tables]
+    return [Check.from_table(table) for table in _Fitting(recording).tables()]
+
+
+class _Fitting:
+    def __init__(self, recording: Recording) -> None:
+        self._recording, self._duration_s = recording, recording.header.duration
+        self._devices = {name: device for name, device in recording.header.devices.items() if device.connected}
+        self._roles = {device.role for device in self._devices.values()}
+        self._outages = outages(recording)
+        begin_s = min(data_begin_s(recording), self._duration_s)
+        self._ready_by_s = begin_s + min(_STARTUP_S, _STARTUP_SHARE * (self._duration_s - begin_s))
+
+    def tables(self) -> Iterator[Table]:
+        aided = not self._roles.isdisjoint(_AIDS)
+        yield {"kind": "startup", "max": round(self._ready_by_s, 1)}
+        yield {"kind": "rate", "max_gap": 3.0, **self._settled()}
+        if aided:
+            yield from self._position()
+        if self._reports(VELOCITY) and (aided or "dvl" in self._roles):
+            limit = _VELOCITY_RMS_M_S + _VELOCITY_AGE_S * self._true_rate(VELOCITY)
+            yield {"kind": "velocity", "rms": _tidy(limit), **self._settled(VELOCITY)}
+        if "imu" in self._roles and self._reports(TILT):
+            yield {"kind": "tilt", "rms_deg": 5.0, **self._settled(TILT)}
+        if "imu" in self._roles and self._reports(HEADING):
+            yield {"kind": "heading", "rms_deg": 15.0, **self._settled(HEADING)}
+        if any(device.can_be_forged for device in self._devices.values()):
+            yield {"kind": "checksum"}
+
+    def _position(self) -> Iterator[Table]:
+        error_m, age_s = max(_AIDS[role] for role in self._roles if role in _AIDS)
+        limit_m = _tidy(max(error_m, 2 * self._undisturbed_gps_rms()) + age_s * self._true_rate(POSITION))
+        yield {"kind": "position", "rms": limit_m, "max": _tidy(3 * limit_m), **self._settled(POSITION)}
+        if returning := [outage for outage in self._outages if outage.end + _RECOVERY_S < self._duration_s]:
+            lasting = self._outages[len(returning) :]
+            until = {"to": lasting[0].start} if lasting else {}
+            yield {"kind": "dropout", "recovery": _RECOVERY_S, "recovered": 2 * limit_m, **until}
+        estimates, settings = self._recording.estimates, self._recording.header.scenario.get("devices", {})
+        states_sigmas = estimates.usable("sigma_north", "sigma_east").any() or estimates.usable("position_cov.0").any()
+        # A DUT cannot know that a sensor's noise was switched off.
+        if states_sigmas and all(settings.get(name, {}).get("noise", True) for name in self._devices):
+            yield {"kind": "consistency", "caution": 10.0, **self._settled(POSITION)}
+
+    def _reports(self, quantity: Quantity) -> bool:
+        return bool(self._recording.estimates.usable(*quantity.keys).any())
+
+    def _settled(self, quantity: Quantity | None = None) -> Table:
+        """Leave out the first seconds, in which a filter converges and a driver may restart its device."""
+        estimates = self._recording.estimates
+        first_s = estimates.t[estimates.usable(*(quantity.keys if quantity else ()))].min(initial=self._ready_by_s)
+        calm_until_s = next((outage.start for outage in self._outages if outage.start > first_s), self._duration_s)
+        start_s = min(first_s + SETTLING_S, (first_s + calm_until_s) / 2, 0.99 * self._duration_s)
+        return {"from": float(np.floor(10 * start_s) / 10), "outside_dropouts": True}
+
+    def _true_rate(self, quantity: Quantity) -> float:
+        rates = self._recording.truth.rate_at(np.linspace(0, self._duration_s, 1000)[1:-1], *quantity.keys)
+        return rms(np.linalg.norm(np.nan_to_num(rates), axis=1))
+
+    def _undisturbed_gps_rms(self) -> float:
+        """A scenario may give its receiver more error than the datasheet. What faults add is no excuse."""
+        t, errors_m = raw_errors(self._recording)
+        clean = np.isfinite(errors_m) & ("gps" in self._roles)
+        for fault in self._recording.header.faults:
+            clean &= (t < fault.at - 1) | (t > fault.until + 1)
+        return rms(errors_m[clean]) if clean.any() else 0.0
+
+
+def _tidy(limit: float) -> float:
+    return float(f"{limit:.2g}")

@@ -8,17 +8,17 @@ import numpy as np
 
 from hil.checks.accuracy import judge_settling
 from hil.checks.check import CannotJudge, Check
-from hil.checks.consistency import normalised_errors
+from hil.checks.consistency import normalised_errors, stated_covariance
 from hil.checks.errors import POSITION, Errors, all_errors
 from hil.checks.finding import Finding
+from hil.checks.outages import RETURN_S, outages
 from hil.checks.timing import arrivals, gaps_in, judge_longest
 from hil.files.schema import KeyProblem, NonNegative, Positive
+from hil.nav.earth import Array
 from hil.recording.recording import Recording
 
 # "Stays recovered" is watched for this long past the limit. Later errors are the position check's business.
 _WATCH_S = 10.0
-# The first fix after a dropout is still on the line when the fault ends.
-_RETURN_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ class _Outage:
     device: str
     start: float
     end: float
+    all_back: float
+    """When no other device is out either."""
     watched_until: float
 
     @property
@@ -35,9 +37,13 @@ class _Outage:
 
     def errors(self) -> Errors:
         errors = all_errors(self.recording, POSITION)
-        if errors.t[0] >= self.end:
-            raise CannotJudge(f"the DUT reported no position until t={errors.t[0]:.1f} s", "fail")
+        self.require_a_start(errors.t, "position")
         return errors
+
+    def require_a_start(self, times: Array, what: str) -> None:
+        """No filter can coast before its first fix. Whether that came too late is for other checks to say."""
+        if times[0] >= self.end:
+            raise CannotJudge(f"the DUT reported no {what} until t={times[0]:.1f} s, so it had nothing to coast on")
 
     def errors_inside(self) -> Errors:
         """For a dropout that falls between two estimates, the one that follows."""
@@ -86,50 +92,35 @@ class Dropout(Check):
         super().model_post_init(context)
 
     def judge(self, recording: Recording) -> Iterator[Finding]:
-        outages = self._outages(recording)
-        if not outages:
-            raise CannotJudge("no fault took a device's data away in the window")
-        for outage in outages:
+        found = list(self._outages(recording))
+        if not found:
+            raise CannotJudge("no fault took data away from the DUT in the window")
+        for outage in found:
             for key in self.given_limits():
                 try:
                     yield getattr(self, f"_judge_{key}")(outage)
                 except CannotJudge as why:
                     yield self.finding(key, why.verdict, detail=str(why), **outage.context)
 
-    def _outages(self, recording: Recording) -> list[_Outage]:
+    def _outages(self, recording: Recording) -> Iterator[_Outage]:
         start, end = self.window(recording)
-        dropouts = [
-            fault
-            for index, fault in enumerate(recording.header.faults)
-            if fault.is_dropout and self.device in (None, fault.device) and len(recording.firing_times(index))
-        ]
-        # Dropouts that overlap are one: there is no recovering from the first while the second lasts.
-        merged: list[tuple[list[str], float, float]] = []
-        for fault in sorted(dropouts, key=lambda each: each.at):
-            if merged and fault.at <= merged[-1][2]:
-                merged[-1] = ([*merged[-1][0], fault.device], merged[-1][1], max(merged[-1][2], fault.until))
-            else:
-                merged.append(([fault.device], fault.at, fault.until))
-        watch_s = (self.recovery or 0) + _WATCH_S
-        next_starts = [*(at for _, at, _ in merged[1:]), end]
-        return [
-            _Outage(
-                recording,
-                ", ".join(dict.fromkeys(names)),
-                max(at, start),
-                min(until, end),
-                min(until + watch_s, end, then),
-            )
-            for (names, at, until), then in zip(merged, next_starts, strict=False)
-            if at < end and until > start
-        ]
+        of_any_device = outages(recording)
+        for devices, at, until in outages(recording, self.device):
+            if at < end and until > start:
+                all_back = next(other.end for other in of_any_device if other.end >= until)
+                next_loss = next((other.start for other in of_any_device if other.start > all_back), end)
+                watched_until = min(all_back + (self.recovery or 0) + _WATCH_S, next_loss, end)
+                yield _Outage(recording, ", ".join(devices), max(at, start), min(until, end), all_back, watched_until)
 
     def _judge_max_gap(self, outage: _Outage) -> Finding:
         estimates = outage.recording.estimates
         has_position = estimates.usable(*POSITION.keys)
         # Attitude that flows on does not make up for a position that has stopped.
         times = estimates.t[has_position] if has_position.any() else arrivals(outage.recording)
-        starts, ends = gaps_in(times, (outage.start, outage.end))
+        outage.require_a_start(times, "estimate")
+        # A silence that begins in the dropout counts until it ends, or a short dropout could never fail.
+        resumed = times[times >= outage.end].min(initial=max(outage.watched_until, outage.end))
+        starts, ends = gaps_in(times, (max(outage.start, times[0]), resumed))
         return judge_longest(self, "max_gap", outage.recording, starts, ends, **outage.context)
 
     def _judge_max_error(self, outage: _Outage) -> Finding:
@@ -142,9 +133,10 @@ class Dropout(Check):
         stated = (estimates.status != "") & (estimates.t <= outage.end)
         if not (estimates.status != "").any():
             raise CannotJudge("the DUT never reported a status", "fail")
-        t, coasting = estimates.t[stated], estimates.status[stated] == "coasting"
-        if coasting.all() and len(t) and t[0] < outage.start:
+        if np.isin(estimates.status[estimates.usable()], ("coasting", "")).all() and "coasting" in estimates.status:
             raise CannotJudge('the DUT said "coasting" all along, which tells nothing', "fail")
+        outage.require_a_start(arrivals(outage.recording), "estimate")
+        t, coasting = estimates.t[stated], estimates.status[stated] == "coasting"
         if len(t) and coasting[-1]:
             since = np.maximum(t[np.flatnonzero(~coasting)[-1:] + 1 if not coasting.all() else [0]], outage.start)
             return judge_longest(self, "coasting", outage.recording, np.array([outage.start]), since, **outage.context)
@@ -154,14 +146,13 @@ class Dropout(Check):
         return self.compare("coasting", np.inf, t=outage.end, detail=detail, **outage.context)
 
     def _judge_sigma_growth(self, outage: _Outage) -> Finding:
-        errors = outage.errors_inside()
-        variances = np.trace(outage.recording.estimates.horizontal_covariance()[errors.rows], axis1=1, axis2=2)
-        variances = variances[~np.isnan(variances)]
-        if not len(variances):
-            raise CannotJudge("the DUT reported no uncertainty (sigma_north and sigma_east, or position_cov)", "fail")
+        _, covariance = stated_covariance(outage.recording, outage.errors_inside())
+        variances = np.diagonal(covariance, axis1=1, axis2=2)
         if not np.isfinite(variances).all() or variances.min() <= 0:
             raise CannotJudge("the DUT reported an uncertainty that is zero, negative, NaN or infinite", "fail")
-        growth = np.sqrt(variances[-1] / variances[0])
+        if len(variances) < 2:
+            raise CannotJudge("the dropout is too short to hold two of the DUT's estimates")
+        growth = np.sqrt(variances[-1].sum() / variances[0].sum())
         return self.compare("sigma_growth", growth, at_least=True, t=outage.end, **outage.context)
 
     def _judge_max_sigmas(self, outage: _Outage) -> Finding:
@@ -183,7 +174,7 @@ class Dropout(Check):
         if not np.isfinite(errors.size).all() or not np.isfinite(drift.size[-1]):
             raise CannotJudge("the DUT reported NaN or infinity", "fail")
         past_the_truth = -errors.vector @ drift.vector[-1] / max(drift.size[-1], 1e-9) - self.recovered
-        waiting = errors.t < outage.end + _RETURN_S
+        waiting = errors.t < window[0] + RETURN_S
         lowest = np.minimum.accumulate(np.where(waiting, np.inf, errors.size))
         out_again = np.where(waiting, 0, errors.size - np.maximum(lowest, self.recovered))
         beyond = np.maximum(np.maximum(past_the_truth, out_again), 0)
@@ -193,6 +184,6 @@ class Dropout(Check):
 
 
 def _aftermath(outage: _Outage) -> tuple[float, float]:
-    if outage.watched_until <= outage.end:
+    if outage.watched_until <= outage.all_back:
         raise CannotJudge("the data does not return before the end")
-    return outage.end, outage.watched_until
+    return outage.all_back, outage.watched_until

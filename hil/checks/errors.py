@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hil.checks.check import CannotJudge
 from hil.checks.lateness import Lateness
+from hil.checks.outages import data_begin_s, touches_dropout
 from hil.dut.estimates import Mask
 from hil.nav.earth import Array
 from hil.nav.rotation import euler_to_matrix
@@ -18,7 +19,7 @@ _OVERDUE_PERIODS = 2.5
 _SLOWEST_PERIOD_S = 2.0
 _FASTEST_HOLD_S = 0.01
 _LATE_START_S = 2.0
-_SETTLING_S = 10.0
+_LEAST_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,8 @@ def all_errors(recording: Recording, quantity: Quantity) -> Errors:
     t, held = _with_held_samples(estimates.t[rows], recording.end_s)
     rows = rows[held]
     stated, true = estimates.columns(*quantity.keys)[rows], recording.truth.at(t, *quantity.keys)
+    if np.isnan(true).any():
+        raise CannotJudge(f"the true {quantity.name} is not known")
     with np.errstate(invalid="ignore"):
         size = np.where(np.isfinite(stated).all(axis=1), quantity.size(stated, true), np.inf)
         vector = wrapped_deg(stated - true) if quantity.keys[0].endswith("_deg") else stated - true
@@ -112,8 +115,8 @@ def errors_in(
 ) -> Errors:
     start, end = window
     errors = all_errors(recording, quantity)
-    # Otherwise a DUT could pass by keeping quiet for most of the window.
-    if errors.t[0] > (min(start + _LATE_START_S, end) if start else end):
+    start = from_first_estimate(recording, float(errors.t[0]), window, quantity.name)
+    if errors.t[0] > min(start + _LATE_START_S, end):
         raise CannotJudge(f"the DUT reported no {quantity.name} until t={errors.t[0]:.1f} s", "fail")
     errors = errors.between(start, end)
     if outside_dropouts:
@@ -123,16 +126,18 @@ def errors_in(
     return errors
 
 
-def dropout_spans(recording: Recording) -> list[tuple[float, float]]:
-    """Each dropout with the settling after it."""
-    return [(fault.at, fault.until + _SETTLING_S) for fault in recording.header.faults if fault.is_dropout]
-
-
-def touches_dropout(recording: Recording, starts: Array, ends: Array) -> Mask:
-    touched = np.zeros(len(starts), dtype=bool)
-    for begins, settled in dropout_spans(recording):
-        touched |= (ends >= begins) & (starts <= settled)
-    return touched
+def from_first_estimate(recording: Recording, first_s: float, window: tuple[float, float], what: str) -> float:
+    """Where judging begins. A DUT must not pass by keeping quiet for most of the window."""
+    start, end = window
+    if start:
+        return start
+    begin_s = data_begin_s(recording)
+    if first_s >= end or end - first_s < _LEAST_SHARE * (end - begin_s):
+        quiet = f"the DUT reported no {what} until t={first_s:.1f} s"
+        if first_s >= end > begin_s:
+            raise CannotJudge(quiet, "fail")
+        raise CannotJudge(f"{quiet}, which leaves too little to judge")
+    return first_s
 
 
 def _with_held_samples(arrivals: Array, end_s: float) -> tuple[Array, NDArray[np.intp]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.checks.check import CannotJudge, Check
 from hil.checks.finding import Finding, Verdict
+from hil.checks.outages import RETURN_S, data_begin_s
 from hil.dut.estimates import COVARIANCE_COLUMNS, NUMBER_KEYS
 from hil.dut.formats import advice_on
 from hil.recording.recording import Recording
@@ -49,12 +50,25 @@ def judge(recording: Recording, checks: Sequence[Check]) -> Judgement:
 
 def _findings(recording: Recording, checks: Sequence[Check]) -> Iterator[Finding]:
     for check in checks:
-        try:
-            findings = list(check.judge(recording)) or check.unjudged(CannotJudge("the check found nothing to judge"))
-        except CannotJudge as why:
-            findings = check.unjudged(why)
-        for finding in findings:
+        for finding in _findings_of(check, recording):
             yield _in_context(finding, recording)
+
+
+def _findings_of(check: Check, recording: Recording) -> list[Finding]:
+    findings: list[Finding] = []
+    try:
+        findings.extend(check.judge(recording))
+    except CannotJudge as why:
+        # A failure that was found before the check gave up still stands.
+        return findings + (_unjudged(check, findings, why) or [check.finding("", why.verdict, detail=str(why))])
+    if findings and not check.limits:
+        return findings
+    return findings + _unjudged(check, findings, CannotJudge("the check found nothing to judge"))
+
+
+def _unjudged(check: Check, findings: Sequence[Finding], why: CannotJudge) -> list[Finding]:
+    judged = {finding.name for finding in findings}
+    return [finding for finding in check.unjudged(why) if finding.name not in judged]
 
 
 def _in_context(finding: Finding, recording: Recording) -> Finding:
@@ -68,6 +82,19 @@ def _in_context(finding: Finding, recording: Recording) -> Finding:
     )
 
 
+def _no_estimates(recording: Recording) -> Finding:
+    lines, count = [line for _, line in recording.log()[:_LINES_TO_GUESS_FROM]], len(recording.estimates)
+    advice = "" if count else advice_on(lines, recording.header.estimate_format)
+    if count:
+        detail = f'all its {count} estimates said "initialising" or had no navigation value'
+    else:
+        detail = "the DUT printed no estimate" + (f"; {advice}" if advice else "")
+    begin_s = data_begin_s(recording)
+    if not advice and begin_s > max(recording.end_s - RETURN_S, 0):
+        return Finding("dut.estimates", "timing", "inconclusive", detail=f"{detail}, but a device gave it no data")
+    return Finding("dut.estimates", "timing", "fail", value=0, limit=1, at_least=True, detail=detail)
+
+
 def _vital_signs(recording: Recording) -> Iterator[Finding]:
     """What fails a DUT whatever the checks are."""
     ending, estimates = recording.ending, recording.estimates
@@ -76,13 +103,7 @@ def _vital_signs(recording: Recording) -> Iterator[Finding]:
             Finding(f"dut.{ending.kind}", "timing", "fail", t=recording.end_s, detail=ending.detail), recording
         )
     elif not estimates.usable().any():
-        lines = [line for _, line in recording.log()[:_LINES_TO_GUESS_FROM]]
-        if len(estimates):
-            detail = f'all its {len(estimates)} estimates said "initialising" or had no navigation value'
-        else:
-            advice = advice_on(lines, recording.header.estimate_format)
-            detail = "the DUT printed no estimate" + (f"; {advice}" if advice else "")
-        yield Finding("dut.estimates", "timing", "fail", value=0, limit=1, at_least=True, detail=detail)
+        yield _no_estimates(recording)
 
     keys = [key for key in (*NUMBER_KEYS, *COVARIANCE_COLUMNS) if key in estimates.numbers]
     broken = np.isinf(estimates.columns(*keys)) & estimates.usable()[:, None]

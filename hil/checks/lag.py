@@ -43,9 +43,16 @@ class Lag(Check):
         if size_s - doubt_s <= limit_s < size_s + doubt_s:
             detail += ", so it needs more motion or a longer run"
             yield self.finding("max", "inconclusive", value=size_s, window=window, detail=detail)
+        elif size_s <= limit_s and not _follows(errors.vector, recording.truth.at(errors.t, *quantity.keys)):
+            raise CannotJudge(f"the {self.of} does not follow the motion closely enough to have a lag")
         else:
             late_s = float(Lateness(recording.main).staleness_at(errors.t).mean())
             yield self.compare("max", size_s, could_be=(size_s - late_s, size_s), window=window, detail=detail)
+
+
+def _follows(error: Array, true: Array) -> bool:
+    """On a circle, the error of a frozen estimate is at right angles to the motion, and would read as no lag."""
+    return bool(error.var(axis=0).sum() < 0.5 * true.var(axis=0).sum())
 
 
 def _fit_lag(error: Array, true_rate: Array) -> tuple[float, float]:

@@ -1,36 +1,77 @@
-"""The fixes that the DUT was given, decoded from the recorded bytes: the yardstick for its position."""
+"""What a GPS told the DUT, decoded from the recorded bytes: the yardstick for its position."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from hil.nav.earth import Array
 from hil.nav.rotation import euler_to_matrix, rotate
 from hil.recording.recording import Recording
+from hil.wire.detect import GpsDecoder
 from hil.wire.framing import Frame
-from hil.wire.nmea import NmeaDecoder
 
 _DAY_S = 86_400
 _OLDEST_FIX_S = 5.0
+_TYPES_WITH_A_POSITION = ("GGA", "RMC", "GLL", "geodetic", "navigation")
+
+
+class Reports(NamedTuple):
+    """One row for each sound frame that holds a position or says that there is none."""
+
+    arrived: Array
+    time_of_day_s: Array
+    lat: Array
+    """NaN without a fix."""
+    lon: Array
+
+
+_decoded: WeakKeyDictionary[Recording, dict[str, Reports]] = WeakKeyDictionary()
+
+
+def reports_of(recording: Recording, device: str) -> Reports:
+    known = _decoded.setdefault(recording, {})
+    if device not in known:
+        decoder = GpsDecoder(checksums_optional=True)
+        rows = [
+            (t_ns / 1e9, *(frame.fields.get(key, np.nan) for key in Reports._fields[1:]))
+            for t_ns, data in recording.main.stream(f"port/{device}/sent")
+            for frame in decoder.feed(data)
+            if isinstance(frame, Frame) and frame.type in _TYPES_WITH_A_POSITION
+        ]
+        known[device] = Reports(*np.array(rows, dtype=float).reshape(-1, 4).T)
+    return known[device]
+
+
+def searching_until(recording: Recording, device: str, t: float) -> float:
+    """For how long from `t` on a receiver keeps saying that it has no fix. Silence does not count: it may be the DUT's
+    own doing, such as a port that it never opened again."""
+    if recording.header.devices[device].role != "gps":
+        return t
+    reports = reports_of(recording, device)
+    later = reports.arrived >= t
+    before_a_fix = np.cumsum(~np.isnan(reports.lat[later])) == 0
+    return float(reports.arrived[later][before_a_fix].max(initial=t))
 
 
 def raw_fixes(recording: Recording) -> tuple[Array, Array]:
     """The time at which each fix of the first GPS holds, and north and east of the body's origin by that fix."""
-    header = recording.header
+    header, truth = recording.header, recording.truth
     name = next((name for name, device in header.devices.items() if device.role == "gps"), None)
     if name is None:
         return np.empty(0), np.empty((0, 2))
-    start_s = header.start.timestamp() % _DAY_S
-    decoder, fixes = NmeaDecoder(), {}
-    for t_ns, data in recording.main.stream(f"port/{name}/sent"):
-        for frame in decoder.feed(data):
-            if isinstance(frame, Frame) and {"lat", "time_of_day_s"} <= frame.fields.keys():
-                age_s = (start_s + t_ns / 1e9 - frame.fields["time_of_day_s"]) % _DAY_S
-                # A fault may have spoilt the time stamp.
-                t = t_ns / 1e9 - (age_s if age_s < _OLDEST_FIX_S else 0)
-                fixes[round(t, 3)] = frame.fields["lat"], frame.fields["lon"]
-    times = np.array(list(fixes), dtype=float)
-    lat, lon = np.array(list(fixes.values())).reshape(-1, 2).T
-    truth = recording.truth
+    arrived, time_of_day_s, lat, lon = reports_of(recording, name)
+    age_s = (header.start.timestamp() + arrived - time_of_day_s) % _DAY_S
+    stamped = np.flatnonzero(~np.isnan(lat + age_s))
+    # A fault may have spoilt the time stamp.
+    times, first = np.unique((arrived - np.where(age_s < _OLDEST_FIX_S, age_s, 0))[stamped].round(3), return_index=True)
     height = truth.plane.to_geodetic(truth.at(times, "north", "east", "down"))[2]
     mat_nb = euler_to_matrix(np.radians(truth.at(times, "roll_deg", "pitch_deg", "yaw_deg")))
     lever_arm_n = rotate(mat_nb, np.array(header.devices[name].lever_arm))
-    return times, (truth.plane.to_ned(lat, lon, height) - lever_arm_n)[:, :2]
+    return times, (truth.plane.to_ned(lat[stamped][first], lon[stamped][first], height) - lever_arm_n)[:, :2]
+
+
+def raw_errors(recording: Recording) -> tuple[Array, Array]:
+    """The time and the horizontal error of each fix."""
+    t, fixes = raw_fixes(recording)
+    return t, np.linalg.norm(fixes - recording.truth.at(t, "north", "east"), axis=1)

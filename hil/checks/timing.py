@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hil.checks.check import CannotJudge, Check
-from hil.checks.errors import dropout_spans, percentile, touches_dropout
+from hil.checks.errors import from_first_estimate, percentile
 from hil.checks.finding import Finding
 from hil.checks.lateness import Lateness
+from hil.checks.outages import dropout_spans, touches_dropout
 from hil.dut.estimates import Mask
 from hil.errors import unknown
 from hil.files.schema import NonNegative, Positive
@@ -22,6 +23,11 @@ def arrivals(recording: Recording) -> Array:
     if not len(times):
         raise CannotJudge("the DUT reported no estimate", "fail")
     return times
+
+
+def _reporting_window(check: Check, recording: Recording) -> tuple[float, float]:
+    window = check.window(recording)
+    return from_first_estimate(recording, float(arrivals(recording)[0]), window, "estimate"), window[1]
 
 
 def gaps_in(times: Array, window: tuple[float, float]) -> tuple[Array, Array]:
@@ -61,7 +67,11 @@ class Startup(Check):
         times = arrivals(recording)
         times = times[(times >= start) & (times <= end)]
         if not len(times):
-            raise CannotJudge(f"no estimate came from {start:g} to {end:g} s", "fail")
+            too_soon = end - start < (self.max or 0)
+            why = ", but the window ends before the limit does" if too_soon else ""
+            raise CannotJudge(
+                f"no estimate came from {start:g} to {end:g} s{why}", "inconclusive" if too_soon else "fail"
+            )
         yield judge_longest(self, "max", recording, np.array([start]), times[:1], window=(start, end))
 
 
@@ -82,31 +92,28 @@ class Rate(Check):
     """Leave out each dropout and the 10 s after it."""
 
     def judge(self, recording: Recording) -> Iterator[Finding]:
-        start, end = self.window(recording)
-        times = arrivals(recording)
-        window = (start or float(times[0]), end)
-        if window[0] >= end:
-            raise CannotJudge(f"the DUT reported no estimate until t={times[0]:.1f} s", "fail")
+        times, window = arrivals(recording), _reporting_window(self, recording)
         starts, ends = gaps_in(times, window)
         # Only these lie between two estimates; the others are cut by the window.
-        whole = (starts > window[0]) & (ends < end)
+        whole = (starts > window[0]) & (ends < window[1])
         if self.outside_dropouts:
             starts, ends, whole = _outside_dropouts(recording, starts, ends, whole)
         lateness = Lateness(recording.main)
         lost = np.minimum(lateness.lost_within(starts, ends), ends - starts)
         if self.min_hz is not None:
-            yield self._judge_rate(ends - starts, lost, whole, window)
+            lost_s = min(lost.sum(), lateness.lost_within(*np.array(window)[:, None])[0])
+            yield self._judge_rate(ends - starts, lost_s, whole, window)
         if self.max_gap is not None:
             yield judge_longest(self, "max_gap", recording, starts, ends, window=window)
         if self.jitter is not None:
             yield self._judge_jitter((ends - starts)[whole], lost[whole], window)
 
-    def _judge_rate(self, gaps: Array, lost: Array, whole: Mask, window: tuple[float, float]) -> Finding:
+    def _judge_rate(self, gaps: Array, lost_s: float, whole: Mask, window: tuple[float, float]) -> Finding:
         # A gap that the window cuts counts as far as it can be a usual one: a steady 1 Hz reads 1 Hz in any window.
         usual_s = gaps[whole].mean() if gaps[whole].any() else np.inf
         count = whole.sum() + np.minimum(gaps[~whole] / usual_s, 1).sum()
         rate_hz = round(count / gaps.sum(), 6)
-        at_best = round(count / max(gaps.sum() - lost.sum(), 1e-9), 6)
+        at_best = round(count / max(gaps.sum() - lost_s, 1e-9), 6)
         return self.compare("min_hz", rate_hz, at_least=True, could_be=(rate_hz, at_best), window=window)
 
     def _judge_jitter(self, gaps: Array, lost: Array, window: tuple[float, float]) -> Finding:
@@ -153,9 +160,9 @@ class Latency(Check):
     """Leave out each dropout and the 10 s after it."""
 
     def judge(self, recording: Recording) -> Iterator[Finding]:
-        start, end = self.window(recording)
-        times = arrivals(recording)
-        window = (start or float(times[0]), end)
+        if not recording.header.devices[self.device].connected:
+            raise CannotJudge(f"{self.device} is not named in the DUT's command")
+        times, window = arrivals(recording), _reporting_window(self, recording)
         answers = np.append(times, recording.end_s)
         waits = {
             type: (frames, answers[np.searchsorted(answers[:-1], frames)])
@@ -165,8 +172,8 @@ class Latency(Check):
         context: dict[str, Any] = {"window": window, "device": self.device, "detail": f"after {type}"}
         if self.p95 is not None:
             least = answered - frames - Lateness(recording.main).lost_within(frames, answered)
-            value = percentile(answered - frames, 95)
-            yield self.compare("p95", value, could_be=(percentile(least, 95), value), **context)
+            value = round(percentile(answered - frames, 95), 9)
+            yield self.compare("p95", value, could_be=(round(percentile(least, 95), 9), value), **context)
         if self.max is not None:
             yield judge_longest(self, "max", recording, frames, answered, **context)
 
@@ -199,8 +206,7 @@ class Cpu(Check):
     """Limit on the CPU time of any one step in lockstep, s."""
 
     def judge(self, recording: Recording) -> Iterator[Finding]:
-        start, end = self.window(recording)
-        window = (start or float(arrivals(recording)[0]), end)
+        window = _reporting_window(self, recording)
         t, used_s, frames = cpu_use(recording, window)
         if not len(t) or not frames:
             raise CannotJudge("no CPU time was recorded against frames in the window")
