@@ -1,5 +1,88 @@
 """`hil replay`."""
 
+import math
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
 
-def replay() -> None:
-    raise NotImplementedError
+from typer import Argument, Exit, Option
+
+from hil.cli import options
+from hil.cli.terminal import progress_bar, show
+from hil.errors import InputError
+
+
+def replay(
+    source: Annotated[
+        Path, Argument(metavar="RECORDING|LOG", help="A run folder, a file from `hil record`, or a plain NMEA log.")
+    ],
+    dut: options.Dut = None,
+    format: options.Format = None,
+    dut_port: Annotated[
+        str | None, Option(metavar="URL", help="Where the DUT serves its estimates, such as socket://127.0.0.1:2947.")
+    ] = None,
+    fault: options.Faults = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Of the faults.")] = None,
+    reference: Annotated[
+        Path | None, Option(metavar="FILE", help="The true trajectory, in any format that `--trajectory` takes.")
+    ] = None,
+    reference_zero: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="The reference's time at the start of the replay. Left out, UTC aligns them."),
+    ] = None,
+    checksum: Annotated[bool, Option("--checksum", help="Add the checksum check, with its extra runs.")] = False,
+    settings: Annotated[
+        Path | None, Option(metavar="FILE", help="TOML with any of origin, [reference], [dut], [[faults]], [[checks]].")
+    ] = None,
+    baud: Annotated[
+        int | None, Option(min=50, max=4_000_000, help="Of a plain log; the lowest from 4800 that fits if left out.")
+    ] = None,
+    duration: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long.")] = None,
+    realtime: Annotated[bool, Option("--realtime", help="Run by the wall clock, and not in lockstep.")] = False,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The run folder. Without it, a temporary one is kept unless the run passes."),
+    ] = None,
+) -> None:
+    """Play a recording or a GPS log into a DUT with its original timing, and judge the DUT.
+
+    The DUT is hil-filter unless you name another. A command that a recording holds is never run.
+    """
+    from hil.replay.scenario import replay_scenario
+    from hil.report.escaping import printable
+    from hil.runner.outcome import EXIT_CODES
+    from hil.runner.session import run_scenario
+
+    if duration is not None and not 0 < duration < math.inf:
+        raise InputError("--duration: must be a number of seconds above 0")
+    for each in filter(None, (source, reference, settings)):
+        if out and out.resolve() in (each.resolve(), each.resolve().parent) and each.exists():
+            raise InputError(f"--out {out}: holds {each}, which this replay reads; name another folder")
+    scenario = replay_scenario(
+        source,
+        settings=settings,
+        dut=dut,
+        format=format,
+        dut_port=dut_port,
+        faults=fault or (),
+        seed=seed,
+        reference=reference,
+        reference_zero_s=reference_zero,
+        baud=baud,
+        duration_s=duration,
+        checksum=checksum,
+    )
+    with progress_bar() as advance:
+        done = run_scenario(
+            scenario,
+            realtime=realtime,
+            out=out,
+            keep_unless_passed=True,
+            progress=lambda take, t, duration_s: advance(printable(f"{scenario.name} {take}"), t, duration_s),
+            repeat_command=shlex.join(["hil", *sys.argv[1:]]),
+        )
+    if done.folder and not done.recording.truth.knows():
+        (done.folder / "truth.csv").unlink(missing_ok=True)
+    show(done.summary())
+    raise Exit(EXIT_CODES["inconclusive" if done.interrupted and done.passed else done.verdict])

@@ -7,13 +7,16 @@ from hil.files import kinds
 
 ENTRY_POINT = "navhil.emulators"
 
+UNLISTED: dict[str, type[Emulator[Any]]] = {}
+"""Those that the rig makes for itself, as for a replay. No scenario file can name one."""
+
 
 def model_names() -> list[str]:
     return sorted(kinds.installed(ENTRY_POINT))
 
 
 def emulator_class(model: str) -> type[Emulator[Any]]:
-    return kinds.load(kinds.installed(ENTRY_POINT)[model], Emulator)
+    return UNLISTED.get(model) or kinds.load(kinds.installed(ENTRY_POINT)[model], Emulator)
 
 
 def settings_from_table(given: Any, context: Any = None) -> DeviceSettings:

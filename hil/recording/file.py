@@ -14,13 +14,13 @@ import numpy as np
 from mcap.records import Channel, Message
 from mcap.records import Header as McapHeader
 from mcap.stream_reader import StreamReader
-from mcap.writer import Writer
+from mcap.writer import IndexType, Writer
 
 from hil.errors import InputError, RigError
 from hil.nav.earth import TangentPlane
 from hil.recording.header import Header
-from hil.recording.recording import Recording
-from hil.recording.take import Ending, Note, Take
+from hil.recording.recording import MAIN, Recording
+from hil.recording.take import Chunks, Ending, Note, Take
 from hil.recording.track import COLUMNS, Track
 
 FORMAT = 1
@@ -34,12 +34,13 @@ class RecordingWriter:
     def __init__(self, stream: BinaryIO, recording: Recording) -> None:
         self._name = stream.name
         self._recording = recording
-        self._writer = Writer(stream)
+        self._writer = Writer(stream, index_types=IndexType.NONE if recording.header.is_capture else IndexType.ALL)
         self._channels: dict[tuple[str, str], int] = {}
         self._written: Counter[tuple[str, str]] = Counter()
         with self._disk():
             self._writer.start(profile=_PROFILE, library=f"navhil {recording.header.navhil}")
-            self._add_json("", "run", 0, {"format": FORMAT, **recording.header.model_dump(mode="json")})
+            header = recording.header.model_dump(mode="json")
+            self._add_json("", "run", 0, {"format": FORMAT, **header, "has_truth": recording.truth.knows()})
             rows = recording.truth.rows
             for first in range(0, len(rows), _TRUTH_ROWS_A_MESSAGE):
                 block = rows[first : first + _TRUTH_ROWS_A_MESSAGE]
@@ -53,6 +54,17 @@ class RecordingWriter:
                 if not self._written[name, "ending"]:
                     self._write_take(name, take)
             self._writer.flush()
+
+    def flush_and_forget(self) -> None:
+        """The same for a capture, which may go on for weeks: what is on the disk leaves the memory."""
+        self.flush()
+        take = self._recording.main
+        for topic in [*take.chunks, *take.series]:
+            self._written[MAIN, topic] = 0
+        take.chunks.update({topic: Chunks() for topic in take.chunks})
+        take.series.clear()
+        # mcap keeps an entry for each flush even when it is to write no index.
+        getattr(self._writer, "_Writer__chunk_indices", []).clear()
 
     def finish(self) -> None:
         self.flush()
@@ -149,7 +161,7 @@ def _assemble(path: Path, messages: Iterator[tuple[Channel, Message]]) -> Record
         shared.setdefault(topic, []).append(message.data)
         if topic == "run" and (found := json.loads(message.data)["format"]) != FORMAT:
             raise InputError(f"{path}: has format {found}, and this navhil reads {FORMAT}: upgrade navhil")
-    if not shared["run"] or not shared["truth"]:
+    if not shared["run"] or (not shared["truth"] and json.loads(shared["run"][0]).get("has_truth", True)):
         raise InputError(f"{path}: the recording ends before its run begins")
     header = Header.model_validate_json(shared["run"][0])
     rows = np.frombuffer(b"".join(shared["truth"]), "<f8").reshape(-1, len(COLUMNS))
@@ -157,6 +169,8 @@ def _assemble(path: Path, messages: Iterator[tuple[Channel, Message]]) -> Record
     recording.takes.update(takes)
     if shared["checks"]:
         recording.checks = json.loads(shared["checks"][0])["checks"]
+    if header.is_capture:  # its length was not known when it began
+        recording.header = header.model_copy(update={"duration": recording.ending.t_ns / 1e9})
     return recording
 
 

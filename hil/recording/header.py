@@ -20,6 +20,8 @@ class DeviceFacts(_Stored):
     """The DUT was told its port."""
     can_be_forged: bool
     """Its emulator can make the frames of a checksum check."""
+    baud: int | None = None
+    """In a capture, the rate at which the port was opened."""
 
 
 class FaultFacts(_Stored):
@@ -51,3 +53,5 @@ class Header(_Stored):
     """For people to read. Nothing runs a command that a recording holds."""
     remarks: tuple[str, ...]
     scenario: dict[str, Any]
+    is_capture: bool = False
+    """Made by `hil record`: the bytes of real ports, with no truth, no DUT and no origin."""

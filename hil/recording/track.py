@@ -1,8 +1,9 @@
 """The truth as a recording holds it: samples of the body's origin, close enough to join with straight lines."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -16,15 +17,24 @@ COLUMNS = ("t", "north", "east", "down", "vn", "ve", "vd", "roll_deg", "pitch_de
 _RATE_HZ = 100
 _MOST_ROWS = 1_000_000
 _BLOCK_ROWS = 4000
+_POSE = (COLUMNS[1:4], COLUMNS[7:])
 
 
 class Track:
+    """A replay may know only some of the truth, or none: an unknown column is NaN, and with none there are no rows."""
+
     def __init__(self, rows: Array, plane: TangentPlane) -> None:
         self.rows = rows
         self.plane = plane
 
     @classmethod
-    def sample(cls, truth: Truth, duration_s: float, rate_hz: float = _RATE_HZ) -> Self:
+    def unknown(cls, plane: TangentPlane) -> "Track":
+        return cls(np.empty((0, len(COLUMNS))), plane)
+
+    @classmethod
+    def sample(cls, truth: Truth, duration_s: float, rate_hz: float = _RATE_HZ) -> "Track":
+        if isinstance(truth, SampledTruth):
+            return truth.track
         steps = min(math.ceil(duration_s * rate_hz), _MOST_ROWS)
         rows = np.empty((steps + 1, len(COLUMNS)))
         rows[:, 0] = np.arange(steps + 1) / min(rate_hz, steps / duration_s)
@@ -34,9 +44,17 @@ class Track:
             block[:, 1:] = np.hstack([state.position_ned, state.velocity_n, np.degrees(matrix_to_euler(state.mat_nb))])
         return cls(rows, truth.plane)
 
+    def knows(self, *keys: str) -> bool:
+        return all(key in self._smooth for key in keys or ("t",))
+
     def at(self, t: Array, *keys: str) -> Array:
-        """Shape (len(t), len(keys)). Angles run on past 180 degrees."""
-        return np.column_stack([np.interp(t, self._smooth["t"], self._smooth[key]) for key in keys])
+        """Shape (len(t), len(keys)). Angles run on past 180 degrees.
+
+        What is unknown is NaN. Only a whole position or attitude, which is asked for to change the frame of something
+        else, has zeros instead: level, and at the origin's height.
+        """
+        known, blank = self._smooth, np.full(len(t), 0.0 if keys in _POSE else np.nan)
+        return np.column_stack([np.interp(t, known["t"], known[key]) if key in known else blank for key in keys])
 
     def rate_at(self, t: Array, *keys: str) -> Array:
         step_s = 1 / _RATE_HZ
@@ -44,7 +62,8 @@ class Track:
 
     def table(self) -> dict[str, Array]:
         """The columns of truth.csv."""
-        lat, lon, height = self.plane.to_geodetic(self.rows[:, 1:4])
+        lat, lon, height = self.plane.to_geodetic(np.nan_to_num(self.rows[:, 1:4]))
+        height = height if self.knows("down") else np.full(len(self.rows), np.nan)
         columns = dict(zip(COLUMNS, self.rows.T, strict=True))
         return {"t": columns.pop("t"), "lat": lat, "lon": lon, "height": height, **columns}
 
@@ -53,4 +72,16 @@ class Track:
         return {
             key: np.unwrap(column, period=360) if key.endswith("_deg") else np.ascontiguousarray(column)
             for key, column in zip(COLUMNS, self.rows.T, strict=True)
+            if not np.isnan(column).all()
         }
+
+
+@dataclass(frozen=True)
+class SampledTruth:
+    """The truth of a replay, which is there to judge by. No sensor can be computed from it."""
+
+    plane: TangentPlane
+    track: Track
+
+    def at(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a replay has no motion to sense")

@@ -65,7 +65,7 @@ class Run:
 
     @cached_property
     def truth(self) -> pd.DataFrame:
-        """The columns of truth.csv."""
+        """The columns of truth.csv; no rows for a replay that has no truth."""
         return _frame(self.recording.truth.table())
 
     @cached_property
@@ -75,7 +75,7 @@ class Run:
 
     @cached_property
     def errors(self) -> pd.DataFrame:
-        """Estimate minus truth for each row of `estimates`, with the `horizontal` distance."""
+        """Estimate minus truth for each row of `estimates`, with the `horizontal` distance; NaN with no truth."""
         estimates, keys = self.recording.estimates, NAVIGATION_KEYS[3:]
         with np.errstate(invalid="ignore"):
             errors = estimates.columns(*keys) - self.recording.truth.at(estimates.t, *keys)

@@ -8,16 +8,20 @@ from typing import Any
 
 from hil.checks.check import Check
 from hil.checks.defaults import default_checks
+from hil.checks.errors import ATTITUDE, POSITION
 from hil.checks.judgement import judge
 from hil.errors import InputError
 from hil.files.problems import blaming, read_toml
 from hil.files.schema import Table
 from hil.recording.file import read_recording
 from hil.recording.recording import Recording
+from hil.recording.track import Track
 from hil.runner.outcome import Run
 from hil.scenario.scenario import Checks, admit_check
 
 CheckSources = Iterable[Mapping[str, Any] | Check]
+
+_KINDS_THAT_NEED_NO_TRUTH = ("startup", "rate", "latency", "cpu", "checksum")
 
 
 class _CheckList(Table):
@@ -26,13 +30,13 @@ class _CheckList(Table):
 
 def open_run(path: str | PathLike[str], checks: CheckSources | None = None) -> Run:
     """Judge a run folder or a recording again, by its own checks or by others. Nothing is started or written."""
-    recording = read_recording(Path(path))
+    recording = _read_run(Path(path))
     return _judged(Path(path), recording, _parse(recording.checks if checks is None else checks, recording, path))
 
 
 def rejudge(path: Path, checks_file: Path | None, limits: Iterable[str]) -> Run:
     """The same with the options of `hil check`."""
-    recording = read_recording(path)
+    recording = _read_run(path)
     tables = recording.checks if checks_file is None else read_toml(checks_file).get("checks")
     if checks_file and not (tables and isinstance(tables, list)):
         raise InputError(f"{checks_file}: has no [[checks]]")
@@ -42,7 +46,29 @@ def rejudge(path: Path, checks_file: Path | None, limits: Iterable[str]) -> Run:
     return _judged(path, recording, checks)
 
 
+def _read_run(path: Path) -> Recording:
+    recording = read_recording(path)
+    if recording.header.is_capture:
+        raise InputError(f"{path}: is a capture of ports, with no DUT to judge; `hil replay` plays it into one")
+    return recording
+
+
+def lacking_truth(check: Check, truth: Track) -> str | None:
+    """Why a check cannot be judged against the truth of a replay, if it cannot."""
+    if check.kind in _KINDS_THAT_NEED_NO_TRUTH:
+        return None
+    if not truth.knows():
+        return f"a {check.kind} check needs the truth, and this replay has none; give `hil replay` a --reference"
+    quantity = ATTITUDE if getattr(check, "of", None) == "attitude" else getattr(check, "quantity", POSITION)
+    if missing := [key for key in quantity.keys if not truth.knows(key)]:
+        return f"a {check.kind} check needs {', '.join(missing)}, which the reference trajectory lacks"
+    return None
+
+
 def _judged(path: Path, recording: Recording, checks: Sequence[Check]) -> Run:
+    for check in checks:
+        if reason := lacking_truth(check, recording.truth):
+            raise InputError(f"{path}: {reason}")
     return Run(recording, judge(recording, checks), path if path.is_dir() else None)
 
 
@@ -51,7 +77,7 @@ def _parse(tables: CheckSources, recording: Recording, source: object) -> Sequen
         checks = _CheckList.model_validate({"checks": list(tables)}).checks
         for index, check in enumerate(checks):
             admit_check(check, list(recording.header.devices), recording.header.duration, "checks", index)
-    return checks or default_checks(recording)
+    return checks or [check for check in default_checks(recording) if not lacking_truth(check, recording.truth)]
 
 
 def _with_limit(checks: Sequence[Check], limit: str, recording: Recording) -> list[Check]:

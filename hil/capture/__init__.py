@@ -1,0 +1,1 @@
+"""Real ports: reading them with arrival times, recording them, and exporting what a recording holds."""

@@ -1,0 +1,193 @@
+"""Capturing ports into a recording, and passing bytes on where the rig stands between a device and its host."""
+
+import os
+import re
+import signal
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from hil.capture.files import new_file
+from hil.capture.ports import End, PortLost, RealPort, Watch
+from hil.clock.scheduler import to_ns
+from hil.errors import InputError, unknown
+from hil.link.pty_port import PtyPort
+from hil.nav.earth import TangentPlane
+from hil.probe.find import find_baud
+from hil.probe.link import SerialLink
+from hil.recording.file import RecordingWriter
+from hil.recording.header import DeviceFacts, Header
+from hil.recording.recording import Recording
+from hil.recording.take import Ending, Take
+from hil.recording.track import Track
+from hil.wire.detect import BAUDS
+
+_PORT = re.compile(r"(?P<name>[A-Za-z][A-Za-z0-9_-]{0,31})=(?P<location>.+?)(@(?P<baud>\d{1,9}))?")
+_FLUSH_EVERY_NS = 500_000_000
+_READ_BYTES = 65_536
+_NOTABLY_LATE_NS = 2_000_000
+
+
+@dataclass
+class Tap:
+    """One device's port, and that of its host if the rig stands between them."""
+
+    name: str
+    device: RealPort
+    host: End | None = None
+    counts: Counter[str] = field(default_factory=Counter)
+    lost: str = ""
+
+    def pass_on(self, from_device: bytes, from_host: bytes) -> None:
+        if self.host is None:
+            return
+        listening = not isinstance(self.host, PtyPort) or self.host.is_open()
+        if from_device and listening:
+            self.counts["unforwarded"] += len(from_device) - self.host.write(from_device)
+        if from_host:
+            self.counts["unforwarded"] += len(from_host) - self.device.write(from_host)
+
+    def follow_the_hosts_baud(self, take: Take, t_ns: int) -> None:
+        """A program on a link sets the rate as it would on the port itself."""
+        if not (isinstance(self.host, PtyPort) and self.host.is_open()):
+            return
+        baud = self.host.host_baud()
+        if baud and baud != self.device.baud and self.device.set_baud(baud):
+            take.note(t_ns, "baud", f"The host set {self.name} to {baud} baud.", device=self.name, baud=baud)
+
+
+def record(
+    ports: Sequence[str],
+    out: Path,
+    *,
+    hosts: Sequence[str] = (),
+    link_dir: Path | None = None,
+    duration_s: float | None = None,
+    ready: Callable[[list[Tap]], None] = lambda taps: None,
+) -> tuple[list[Tap], Ending]:
+    """Until the time is up, Ctrl-C, or the loss of the last port."""
+    with ExitStack() as stack:
+        stream = stack.enter_context(new_file(out))
+        taps = _open(ports, hosts, link_dir, stack)
+        stop = stack.enter_context(_stopping())
+        for tap in taps:
+            tap.device.read()  # when these came is not known
+        recording, watch = Recording(_header(out, taps), Track.unknown(TangentPlane(0, 0, 0))), Watch()
+        writer = RecordingWriter(stream, recording)
+        ready(taps)
+        t_ns = flushed_ns = 0
+        while not stop.is_set() and (duration_s is None or t_ns < to_ns(duration_s)):
+            if not (present := [tap for tap in taps if not tap.lost]):
+                break
+            t_ns = _turn(present, watch, recording.main)
+            if t_ns - flushed_ns >= _FLUSH_EVERY_NS:
+                writer.flush_and_forget()
+                flushed_ns = t_ns
+        losses = "; ".join(tap.lost for tap in taps if tap.lost)
+        ending = recording.main.ending = Ending("port-lost" if losses else "completed", t_ns, losses)
+        writer.finish()
+    return taps, ending
+
+
+def _turn(taps: list[Tap], watch: Watch, take: Take) -> int:
+    watch.wait(end for tap in taps for end in (tap.device, tap.host) if end)
+    heard: dict[tuple[str, str], bytes] = {}
+    for tap in taps:
+        try:
+            sent = heard[tap.name, "sent"] = tap.device.read()
+            received = heard[tap.name, "received"] = tap.host.read(_READ_BYTES) if tap.host else b""
+            tap.follow_the_hosts_baud(take, watch.now_ns())
+            tap.pass_on(sent, received)
+        except PortLost as error:
+            tap.lost = f"{error} at t={watch.now_ns() / 1e9:.1f} s"
+            take.note(watch.now_ns(), "port-lost", tap.lost, device=tap.name)
+    t_ns, late_ns = watch.stamp()
+    for tap in taps:
+        for direction, store in (("sent", take.sent), ("received", take.received)):
+            if data := heard.get((tap.name, direction)):
+                tap.counts[direction] += len(data)
+                store(tap.name, t_ns, data)
+    if late_ns > _NOTABLY_LATE_NS:
+        take.delay(t_ns, late_ns, 0)
+    return t_ns
+
+
+def _open(ports: Sequence[str], hosts: Sequence[str], link_dir: Path | None, stack: ExitStack) -> list[Tap]:
+    devices, host_ports = _parse(ports, ""), _parse(hosts, "--host ")
+    for name in host_ports.keys() - devices.keys():
+        raise InputError(f"--host: {unknown('port', name, devices)}")
+    taps = []
+    for name, (location, baud) in devices.items():
+        tap = Tap(name, stack.enter_context(closing(RealPort(location, baud or BAUDS[0]))))
+        if baud is None and tap.device.has_baud and not find_baud(SerialLink(tap.device), BAUDS, may_ask=False):
+            raise InputError(f"{location}: heard no known protocol; give its baud rate, as in {name}={location}@38400")
+        if name in host_ports:
+            location, baud = host_ports[name]
+            tap.host = stack.enter_context(closing(RealPort(location, baud or tap.device.baud)))
+        elif link_dir:
+            tap.host = stack.enter_context(closing(_link(link_dir / name, tap.device.baud)))
+        taps.append(tap)
+    return taps
+
+
+def _parse(words: Sequence[str], option: str) -> dict[str, tuple[str, int | None]]:
+    ports: dict[str, tuple[str, int | None]] = {}
+    for word in words:
+        if not (found := _PORT.fullmatch(word)):
+            raise InputError(f"{option}{word}: write NAME=PORT or NAME=PORT@BAUD, such as gps=/dev/ttyUSB0@4800")
+        if found["name"] in ports:
+            raise InputError(f'{option}{word}: the name "{found["name"]}" is given twice')
+        if found["baud"] and not 50 <= int(found["baud"]) <= 4_000_000:
+            raise InputError(f"{option}{word}: the baud rate must be from 50 to 4000000")
+        ports[found["name"]] = found["location"], int(found["baud"] or 0) or None
+    return ports
+
+
+def _link(link: Path, baud: int) -> PtyPort:
+    if os.path.lexists(link):
+        raise InputError(f"{link}: exists already; remove it or choose another --link-dir")
+    try:
+        link.parent.mkdir(parents=True, exist_ok=True)
+        return PtyPort(link, baud)
+    except OSError as error:
+        raise InputError(f"{link}: cannot make this link: {error.strerror}") from None
+
+
+@contextmanager
+def _stopping() -> Iterator[threading.Event]:
+    """Ctrl-C ends the capture between two turns, never in the middle of a write."""
+    stop = threading.Event()
+    with ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if threading.current_thread() is threading.main_thread() and signal.getsignal(number) != signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop.set()))
+        yield stop
+
+
+def _header(out: Path, taps: Sequence[Tap]) -> Header:
+    unknown_device = DeviceFacts(model="", role="", lever_arm=(0, 0, 0), connected=False, can_be_forged=False)
+    return Header(
+        name=out.stem,
+        navhil=version("navhil"),
+        seed=0,
+        clock="realtime",
+        duration=0,
+        start=datetime.now(UTC),
+        origin=(0, 0, 0),
+        devices={
+            tap.name: unknown_device.model_copy(update={"baud": tap.device.baud if tap.device.has_baud else None})
+            for tap in taps
+        },
+        faults=(),
+        estimate_format="jsonl",
+        estimate_columns=None,
+        repeat_command=None,
+        remarks=(),
+        scenario={},
+        is_capture=True,
+    )

@@ -1,0 +1,1 @@
+"""Playing a recording or a log into a DUT."""

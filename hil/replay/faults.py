@@ -1,0 +1,60 @@
+"""Faults that are already in the bytes. The checks must know of them, or they would blame the DUT for a dropout."""
+
+import itertools
+import statistics
+from collections.abc import Iterator
+
+from pydantic import Field
+
+from hil.faults.fault import Fault, Injection
+from hil.recording.header import FaultFacts
+from hil.replay.source import Source, Tape
+
+_PREFIX = "recorded "
+_SHORTEST_DROPOUT_S = 1.5
+_DROPOUT_PERIODS = 1.5
+
+
+class _Recorded(Fault):
+    kind = "_recorded"
+
+    dropout: bool
+    times: tuple[float, ...] = Field(exclude=True)
+
+    @property
+    def is_dropout(self) -> bool:
+        return self.dropout
+
+    def attach(self, injection: Injection) -> None:
+        for t in self.times:
+            injection.fire(t)
+
+
+def recorded_faults(source: Source, duration_s: float) -> Iterator[Fault]:
+    """Those of the run that was recorded, or else the stretches in which a real device gave nothing to navigate by."""
+    faults = list(source.faults)
+    if not source.scenario:
+        for name, tape in source.tapes.items():
+            faults += [(fault, [fault.at]) for fault in _dropouts(name, tape, duration_s)]
+    for fault, times in faults:
+        if times[0] < duration_s and fault.at < min(fault.until, duration_s):
+            named: type[_Recorded] = type("Recorded", (_Recorded,), {"__module__": __name__})
+            named.kind = _PREFIX + fault.kind.removeprefix(_PREFIX)  # afterwards, so that `hil list` never has it
+            length_s = fault.until - fault.at
+            yield named(device=fault.device, at=fault.at, duration=length_s, dropout=fault.is_dropout, times=times)
+
+
+def _dropouts(name: str, tape: Tape, duration_s: float) -> Iterator[FaultFacts]:
+    flagged = any("valid" in piece.fields for piece in tape.pieces)
+    useful = [piece for piece in tape.pieces if not flagged or _is_valid(piece.fields)]
+    times = [piece.start_ns / 1e9 for piece in useful if 0 <= piece.start_ns / 1e9 < duration_s]
+    stamps = sorted({piece.fields["time_of_day_s"] for piece in useful if "time_of_day_s" in piece.fields}) or times
+    period_s = statistics.median_low([after - before for before, after in itertools.pairwise(stamps)] or [0.0])
+    for before, after in itertools.pairwise([0.0, *times, duration_s]):
+        if after - before > max(_SHORTEST_DROPOUT_S, _DROPOUT_PERIODS * period_s):
+            yield FaultFacts(kind="dropout", device=name, at=round(before, 1), until=round(after, 1), is_dropout=True)
+
+
+def _is_valid(fields: dict[str, object]) -> bool:
+    """VTG is often not flagged when there is no fix."""
+    return bool(fields.get("valid")) and ("talker" not in fields or "lat" in fields)

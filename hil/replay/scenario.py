@@ -1,0 +1,172 @@
+"""A replay as a scenario, so that it is run, recorded and judged like any other."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from hil.checks.check import Check
+from hil.dut.settings import DutSettings
+from hil.errors import InputError
+from hil.faults.fault import Fault
+from hil.files.problems import blaming, read_toml
+from hil.files.schema import Table
+from hil.recording.file import is_recording
+from hil.recording.track import Track
+from hil.replay.device import settings_for
+from hil.replay.faults import recorded_faults
+from hil.replay.gps_log import read_gps_log
+from hil.replay.gx1 import Gx1Player
+from hil.replay.recorded import read_recorded
+from hil.replay.source import Source
+from hil.replay.truth import Given, aligned, begin_at, sample
+from hil.runner.rejudge import lacking_truth
+from hil.scenario.load import FaultSource, load_scenario, parse_scenario, revised
+from hil.scenario.scenario import Checks, Origin, Scenario
+from hil.truth.recorded import Recorded
+
+_YEARS = range(1981, 2079)
+_STARTUP_S, _MAX_GAP_S, _SETTLED_S = 60.0, 3.0, 12.0
+_POSITION_RMS_BY_MODEL = {"em-411": 10.0, "marvelmind": 1.0}
+
+
+class ReplaySettings(Table):
+    """The file that `hil replay --settings` reads."""
+
+    version: Literal[1] = 1
+    """The format of the file."""
+    origin: Origin | None = None
+    """As in a scenario; that of the run, or else the first fix, if left out."""
+    reference: Recorded | None = None
+    """The reference trajectory, with the keys of a scenario's `file` trajectory."""
+    dut: DutSettings | None = None
+    """As in a scenario. `[dut.config.devices.NAME]` tells the DUT of lever arms and the like."""
+    faults: Annotated[tuple[dict[str, Any], ...], Field(max_length=10_000)] = ()
+    """As in a scenario."""
+    checks: Checks = ()
+    """As in a scenario."""
+
+
+def replay_scenario(
+    path: Path,
+    *,
+    settings: Path | None = None,
+    dut: str | None = None,
+    format: str | None = None,
+    dut_port: str | None = None,
+    faults: Iterable[FaultSource] = (),
+    seed: int | None = None,
+    reference: Path | None = None,
+    reference_zero_s: float | None = None,
+    baud: int | None = None,
+    duration_s: float | None = None,
+    checksum: bool = False,
+) -> Scenario:
+    """The options are those of `hil replay`."""
+    given = _read_settings(settings, reference, reference_zero_s)
+    source = _read_source(path, baud)
+    source.duration_s = min(source.duration_s, duration_s or source.duration_s)
+    followed = given.reference and _cut_to(given.reference, source)
+    inherited = list(recorded_faults(source, source.duration_s))
+    scenario = parse_scenario(_table(source, given, followed, inherited, dut_port), str(path))
+    scenario._dut_folder = settings.parent.resolve() if settings else Path.cwd()
+    if followed:
+        source.truth = sample(followed, scenario.plane, scenario.start, scenario.duration_s)
+    elif source.truth:
+        rows = source.truth.rows
+        source.truth = Track(rows[: rows[:, 0].searchsorted(source.duration_s) + 1], source.truth.plane)
+    else:
+        source.notes.insert(0, "there is no truth, so accuracy is not judged; --reference gives one")
+    scenario = revised(scenario, {"trajectory": Given(track=source.truth, notes=tuple(source.notes))})
+    with blaming(settings):
+        faults = [*(Fault.from_table(table) for table in given.faults), *faults]
+    scenario = load_scenario(scenario, seed=seed, dut=dut, format=format, faults=faults)
+    checks = list(given.checks) or _checks(source, scenario, has_own_truth=not followed and bool(source.scenario))
+    if checksum and checks and not any(check.kind == "checksum" for check in checks):
+        checks.append(Check.from_table({"kind": "checksum"}))
+    track = source.truth or Track.unknown(scenario.plane)
+    for check in checks:
+        if reason := lacking_truth(check, track):
+            raise InputError(f"{settings or path}: {reason}")
+    return revised(scenario, {"checks": checks}, blame=str(settings or path))
+
+
+def _read_settings(path: Path | None, reference: Path | None, zero_s: float | None) -> ReplaySettings:
+    with blaming(path):
+        given = ReplaySettings.model_validate(read_toml(path) if path else {}, context={"folder": path and path.parent})
+    with blaming("--reference"):
+        followed = Recorded(path=reference) if reference else given.reference
+    if zero_s is not None:
+        if followed is None or not abs(zero_s) < 1e12:
+            raise InputError("--reference-zero: needs a --reference, and a number of seconds")
+        followed = followed.model_copy(update={"time_zero": zero_s})
+    return given.model_copy(update={"reference": followed})
+
+
+def _read_source(path: Path, baud: int | None) -> Source:
+    if not (path.is_dir() or path.suffix == ".mcap" or is_recording(path)):
+        return read_gps_log(path, baud)
+    if baud:
+        raise InputError(f"--baud: is for a plain log, and {path} has its own rates")
+    return read_recorded(path)
+
+
+def _cut_to(reference: Recorded, source: Source) -> Recorded:
+    """Replay only what the reference covers: beyond its ends there is no truth."""
+    reference, first_s, last_s = aligned(reference, source)
+    source.notes += reference.survey().notes[:1]
+    if first_s > 0.01 or last_s < source.duration_s - 0.01:
+        source.notes.append(f"only t={first_s:.1f} to {last_s:.1f} s is replayed, which the reference covers")
+    source.duration_s = round(last_s, 6)
+    begin_at(source, first_s)
+    return reference.model_copy(update={"time_zero": (reference.time_zero or 0) + first_s})
+
+
+def _table(
+    source: Source, given: ReplaySettings, reference: Recorded | None, faults: list[Fault], dut_port: str | None
+) -> dict[str, Any]:
+    if given.origin and source.truth and not reference:
+        raise InputError("origin: the recording's truth counts from its own origin; leave this out")
+    origin = source.origin or source.first_fix() or (reference.survey().origin if reference else None)
+    if not (origin or given.origin):
+        source.notes.append("no fix gives an origin, so the DUT is told the default one")
+    stored = source.scenario.get("dut", {})
+    # Never the stored command or port: a recording may come from anyone.
+    tuning = {} if "command" in stored else {key: stored[key] for key in ("estimator", "config") if key in stored}
+    dut = given.dut.model_dump(exclude_unset=True) if given.dut else tuning
+    return {
+        "duration": source.duration_s,
+        **({"start": source.start} if source.start and source.start.year in _YEARS else {}),
+        "origin": given.origin or (origin and dict(zip(("lat", "lon", "height"), origin, strict=True))),
+        "trajectory": Given(track=None),
+        "devices": {
+            name: settings_for(tape, Gx1Player if tape.table["model"] == "3dm-gx1" else None)
+            for name, tape in source.tapes.items()
+        },
+        "dut": {**dut, **({"port": dut_port} if dut_port else {})},
+        "faults": faults,
+    }
+
+
+def _checks(source: Source, scenario: Scenario, has_own_truth: bool) -> list[Check]:
+    """Empty for a run that had the default set, which is then fitted to this DUT."""
+    if has_own_truth:
+        with blaming(scenario.source):
+            stored = [Check.from_table(table) for table in source.scenario.get("checks", ())]
+        return [check for check in stored if check.start < scenario.duration_s]
+    dropouts = [fault for fault in scenario.faults if fault.is_dropout]
+    waiting_s = max((fault.until for fault in dropouts if fault.at == 0), default=0.0)
+    tables: list[dict[str, Any]] = [{"kind": "startup", "max": min(waiting_s + _STARTUP_S, scenario.duration_s)}]
+    # In a short log the dropouts and the settling after them may leave nothing to judge.
+    is_calm = any(
+        not any(fault.at - _MAX_GAP_S <= t <= fault.until + _SETTLED_S for fault in dropouts)
+        for t in [scenario.duration_s, *(fault.at - 2 * _MAX_GAP_S for fault in dropouts if fault.at > _SETTLED_S)]
+    )
+    if is_calm:
+        tables.append({"kind": "rate", "max_gap": _MAX_GAP_S, "outside_dropouts": True})
+    if source.truth:
+        limits = [_POSITION_RMS_BY_MODEL.get(tape.table["model"], 0.0) for tape in source.tapes.values()]
+        rms = max(limits) or max(_POSITION_RMS_BY_MODEL.values())
+        tables.append({"kind": "position", "rms": rms, "max": 3 * rms, "outside_dropouts": True})
+    return [Check.from_table(table) for table in tables]

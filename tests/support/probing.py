@@ -1,0 +1,60 @@
+"""The probe at an emulator's line in scenario time, with no port."""
+
+from collections import deque
+
+from hil.link.uart import misread, rates_agree
+from hil.probe.dialogue import Plan, observe
+from hil.probe.judge import assess
+from hil.probe.link import Arrival
+from tests.support.devices import Desk
+
+
+class DeskLink:
+    """`hold_up` gives the seconds for which the host is away at a time; it has a terminal's queue meanwhile."""
+
+    has_baud = True
+
+    def __init__(self, desk, hold_up=lambda t: 0.0):
+        self.desk, self.hold_up = desk, hold_up
+        self.baud, self.written = None, b""
+        self._bursts = deque(desk.bursts)
+        desk.line.to_host = self._bursts.append
+
+    @property
+    def now_s(self):
+        return self.desk.scheduler.now_ns / 1e9
+
+    def set_baud(self, baud):
+        self.baud = baud
+        return True
+
+    def write(self, data):
+        self.written += data
+        self.desk.write(_as_heard(data, self.baud, self.desk.line.baud))
+
+    def read(self):
+        scheduler, bursts = self.desk.scheduler, self._bursts
+        end_ns = scheduler.now_ns + 100_000_000
+        while not bursts and scheduler.now_ns < end_ns:
+            scheduler.run_until(min(scheduler.next_ns() or end_ns, end_ns))
+        late_s = self.hold_up(self.now_s)
+        scheduler.run_until((min(bursts[0].end_ns, end_ns) if bursts else end_ns) + round(late_s * 1e9))
+        data = b""
+        while bursts and bursts[0].end_ns <= scheduler.now_ns:
+            burst = bursts.popleft()
+            data += _as_heard(burst.data, burst.baud, self.baud)
+        return Arrival(self.now_s, data[:4095], late_s)
+
+
+def _as_heard(data, sent_baud, read_baud):
+    agree = not (sent_baud and read_baud) or rates_agree(sent_baud, read_baud)
+    return data if agree else misread(data, sent_baud, read_baud)
+
+
+def probe(device, seconds=60, hold_up=lambda t: 0.0, may_ask=True, faults=(), **keys):
+    """The assessment, with the link as its `link`."""
+    desk = Desk(device, duration=seconds + 100, faults=[{"device": "device", **each} for each in faults], **keys)
+    link = DeskLink(desk, hold_up)
+    assessment = assess(observe(link, "desk", Plan(seconds, may_ask)))
+    assessment.link = link
+    return assessment
