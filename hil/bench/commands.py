@@ -120,6 +120,8 @@ class KeptProcess:
         self._name, self._commands = name, commands
         self._unfinished = b""
         self._room = _KEPT_BYTES
+        self._started = False
+        self._how_it_ended: str | None = None
         words = commands.words(f"process {name}", command)
         ours, theirs = os.pipe()
         for descriptor in (ours, theirs):
@@ -131,6 +133,7 @@ class KeptProcess:
             process.start(words, dict(os.environ), commands.folder, commands.scratch)
         except InputError as error:
             raise Stop("unreachable", f"The process {name} {str(error).replace(' the DUT', '', 1)}.") from None
+        self._started = True
         tree = cleanup.enter_context(closing(ProcessTree(process.keeper_pid)))
         self._observer = ProcessObserver(process, tree, DeafWatch((), ()))
 
@@ -140,11 +143,18 @@ class KeptProcess:
 
     def check(self) -> None:
         self._drain()
-        try:
-            self._observer.check(0)
-        except Stop as ended:
-            how = ended.detail.removeprefix("The DUT ")
-            raise Stop("port-lost", f"The bench's process {self._name} {how}") from None
+        if ending := self._ending():
+            raise Stop("port-lost", f"The bench's process {self._name} {ending}")
+
+    def stop_logging(self) -> None:
+        """What it says of closed ports and of being ended would push a failure's cause out of the log's last lines."""
+        self._drain()
+        self._commands.log(self._name, self._unfinished)
+
+    def _ending(self) -> str | None:
+        if self._how_it_ended is None and self._process.has_ended():
+            self._how_it_ended = self._process.ending().detail.removeprefix("The DUT ")
+        return self._how_it_ended
 
     def _drain(self) -> None:
         data = self._output.read(65536)[: self._room]
@@ -153,7 +163,8 @@ class KeptProcess:
         self._commands.log(self._name, lines)
 
     def _stop(self) -> None:
-        self._drain()
-        self._commands.log(self._name, self._unfinished)
-        # What it says on being ended would push the cause of a failure out of the log's last lines.
-        self._process.stop(lambda: self._output.read(65536))
+        try:
+            if self._started and (ending := self._ending()):
+                self._commands.log(self._name, ending.encode())
+        finally:
+            self._process.stop(lambda: self._output.read(65536))

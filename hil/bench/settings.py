@@ -73,7 +73,7 @@ class EstimateSettings(_HasPort):
 
 
 class StartSettings(Table):
-    ready: str | None = Field(None, min_length=1, pattern=r"^[^\r\n]*$")
+    ready: str | None = Field(None, min_length=1)
     """The scenario starts when a line with this text in it comes on the estimates port."""
     after: Annotated[NonNegative, Field(le=86_400)] = 0.0
     """Or it starts this long after the reset, s."""
@@ -82,6 +82,8 @@ class StartSettings(Table):
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
+        if re.search(r"[\r\n]", self.ready or ""):
+            raise KeyProblem("ready", cause="is part of one line, so it cannot hold a line's end")
         if self.ready is not None and "after" in self.model_fields_set:
             raise KeyProblem("after", cause="the run starts either at a ready line or after a set time, not both")
         return self
@@ -163,9 +165,9 @@ class BenchSettings(Table):
             if users.setdefault(location, name) != name:
                 raise KeyProblem(*place, cause=f"{location} is already the port of {users[location]}")
             _check_placeholders(location, [], *place)
-        for command, place in self._commands():
+        for command, key in self._commands():
             for word in split_command(command):
-                _check_placeholders(word, [f"port.{name}" for name in self.locations], *place, "command")
+                _check_placeholders(word, [f"port.{name}" for name in self.locations], *key, "command")
         return self
 
     @property

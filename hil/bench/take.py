@@ -83,6 +83,8 @@ class _BenchTake:
         for name, process in self._settings.processes.items():
             self._processes.append(KeptProcess(name, process.command, self._commands, self._cleanup))
         self._cleanup.callback(self._start.close_all)
+        for kept in self._processes:
+            self._cleanup.callback(kept.stop_logging)
         try:
             self._reset()
             ready = self._start.await_board()
@@ -184,7 +186,7 @@ class _BenchTake:
         for connection in connections:
             self._cleanup.callback(connection.report)
         stream = Stream("its estimates port", lines, take.output, scheduler)
-        self._cleanup.callback(lambda: lines.unfinished and take.output(scheduler.now_ns, lines.unfinished))
+        self._cleanup.callback(self._record_last_words, lines)
         self._cleanup.callback(stream.flush)
         real_time = RealTime(
             Wiring(scheduler, to_ns(self._rig.world.duration_s), connections, take, [stream], None, progress)
@@ -199,6 +201,10 @@ class _BenchTake:
         output = bytes(take.stream("dut/output").data) + lines.unfinished
         if fault := self._wiring_fault(output, bool(output) or any(each.received_bytes for each in connections)):
             raise Stop("unreachable", fault)
+
+    def _record_last_words(self, lines: EstimateLines) -> None:
+        if lines.unfinished:
+            self._take.output(self._scheduler.now_ns, lines.unfinished)
 
     def _latency_ns(self) -> int:
         for port in self._ports.values():

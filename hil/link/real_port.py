@@ -193,9 +193,9 @@ class RealPort:
     def _failing(self) -> Iterator[None]:
         try:
             yield
-        except OSError as error:
-            cause = "the server hung up" if "reader thread" in str(error) else error.strerror or str(error)
-            raise self._lost(cause) from None
+        except (OSError, ValueError) as error:  # pyserial's way to say that a server has rejected a request
+            cause = "the server hung up" if "reader thread" in str(error) else getattr(error, "strerror", 0) or error
+            raise self._lost(str(cause)) from None
 
     def _lost(self, cause: str) -> Stop:
         return Stop("port-lost", f"The port of {self.name}, {self.location}, was lost: {cause}.")

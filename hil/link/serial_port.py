@@ -131,14 +131,33 @@ class _ExclusiveSerial(serial.Serial):  # type: ignore[misc]
         super().close()
 
 
-class _QuietRfc2217(rfc2217.Serial):  # type: ignore[misc]
-    """A server that hangs up during the negotiation would make pyserial's thread print a traceback."""
+class _Rfc2217(rfc2217.Serial):  # type: ignore[misc]
+    """When a server hangs up during a negotiation, pyserial prints a traceback or waits out its timeout."""
+
+    _hung_up = False
+
+    def open(self) -> None:
+        try:
+            super().open()
+        except (OSError, ValueError) as error:
+            if self._hung_up or isinstance(error.__context__ or error, BrokenPipeError | ConnectionResetError):
+                raise serial.SerialException(
+                    "the server hung up, as it does when its port is missing or taken"
+                ) from None
+            raise
 
     def _telnet_read_loop(self) -> None:
-        try:
+        with contextlib.suppress(OSError):
             super()._telnet_read_loop()
-        except OSError:
-            self._read_buffer.put(None)
+        self._read_buffer.put(None)
+        if self.is_open:
+            self._hung_up = True
+            with contextlib.suppress(OSError):
+                self._socket.shutdown(socket.SHUT_RDWR)
+            for option in self._telnet_options:
+                option.state, option.active = rfc2217.INACTIVE, False
+            for setting in self._rfc2217_options.values():
+                setting.state = rfc2217.REALLY_INACTIVE
 
 
 def _open_once(location: str, baud: int, timeout_s: float | None) -> serial.Serial:
@@ -148,7 +167,7 @@ def _open_once(location: str, baud: int, timeout_s: float | None) -> serial.Seri
             return _ExclusiveSerial(place, baud, timeout=timeout_s, exclusive=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # pyserial 3.5 calls Thread.setDaemon
-            opener = _QuietRfc2217 if place.lower().startswith("rfc2217://") else serial.serial_for_url
+            opener = _Rfc2217 if place.lower().startswith("rfc2217://") else serial.serial_for_url
             port = opener(place, baud, timeout=timeout_s, exclusive=True)
     except (OSError, termios.error) as error:
         raise PortUnavailable(f"{location}: {_reason(place, error)}") from None
@@ -161,7 +180,7 @@ def _open_once(location: str, baud: int, timeout_s: float | None) -> serial.Seri
 
 
 def _reason(place: str, error: Exception) -> str:
-    cause = error.__context__
+    cause = None if error.__suppress_context__ else error.__context__
     number = getattr(error, "errno", None) or getattr(cause, "errno", None)
     if number in (errno.EACCES, errno.EPERM):
         return explain_permission(place)
@@ -169,8 +188,6 @@ def _reason(place: str, error: Exception) -> str:
         return "another program has it open"
     if number == errno.ENOENT:
         return "there is no such port; `hil doctor` lists those there are"
-    if number in (errno.EPIPE, errno.ECONNRESET) or getattr(cause, "errno", None) in (errno.EPIPE, errno.ECONNRESET):
-        return "the server hung up, as it does when its port is missing or taken"
     if isinstance(cause, termios.error):
         return "it is not a serial port"
     if isinstance(cause, OSError):
