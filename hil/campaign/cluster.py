@@ -3,6 +3,7 @@
 import itertools
 import logging
 import queue
+import re
 import threading
 import time
 import warnings
@@ -17,6 +18,7 @@ from hil.campaign.pool import Processes
 from hil.errors import InputError, RigError
 
 _CONNECT_BOUND_S = 10
+_ANSWER_BOUND_S = 120.0
 _NO_WORKER_BOUND_S = 120.0
 _LOOK_EVERY_S = 1.0
 _LINGER_S = 10.0
@@ -61,11 +63,14 @@ class ClusterWorkers:
     def __init__(self, address: str, most_at_once: int | None) -> None:
         self._address, self._most_at_once = address, most_at_once
         self._shipped: dict[str, Any] = {}
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for logger in ("distributed", "distributed.client"):  # they log tracebacks of what is reported here in a line
+            logging.getLogger(logger).setLevel(logging.CRITICAL)
+        if not re.fullmatch(r"((tcp|tls|ws|wss)://)?[^/\s]+:\d{1,5}/?", address):
+            raise InputError(f"--scheduler {address}: write the address as the scheduler prints it: tcp://HOST:PORT")
         connect: Any = distributed.Client  # which has no annotations
         try:
             self._client = connect(address, timeout=_CONNECT_BOUND_S, set_as_default=False)
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, TypeError) as error:
             raise InputError(f"--scheduler {address}: no Dask scheduler answers there: {error}") from None
         try:
             self._refuse_other_versions()
@@ -75,13 +80,23 @@ class ClusterWorkers:
 
     def _refuse_other_versions(self) -> None:
         ours = version("navhil")
-        for worker, theirs in self._client.run(version, "navhil", on_error="return").items():
+        answers = self._client.run(version, "navhil", on_error="return")
+        for worker, theirs in answers.items():
             if theirs != ours:
                 has = f"navhil {theirs}" if isinstance(theirs, str) else "no navhil"
                 raise InputError(f"--scheduler {self._address}: the worker {worker} has {has}, and needs {ours}")
 
     def results(self, jobs: Iterable[Job], files: Files) -> Iterator[Result]:
-        waiting = iter(jobs)
+        try:
+            yield from self._results(iter(jobs), files)
+        except (InputError, RigError):
+            raise
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, OSError):
+                raise
+            raise RigError(f"the scheduler at {self._address} has gone; the same command resumes") from None
+
+    def _results(self, waiting: Iterator[Job], files: Files) -> Iterator[Result]:
         running: dict[Any, Job] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         for room in self._room():
@@ -106,12 +121,9 @@ class ClusterWorkers:
         """How many jobs to have in the cluster, again and again, since workers come and go."""
         staffed_at = time.monotonic()
         while True:
-            try:
-                if self._client.status != "running":
-                    raise OSError
-                threads = sum(self._client.nthreads().values())
-            except (OSError, RuntimeError, AttributeError):
-                raise RigError(f"the scheduler at {self._address} has gone; the same command resumes") from None
+            if self._client.status != "running":
+                raise ConnectionError
+            threads = sum(self._client.nthreads(callback_timeout=_ANSWER_BOUND_S).values())
             asked_at = time.monotonic()
             staffed_at = asked_at if threads else staffed_at
             if asked_at - staffed_at > _NO_WORKER_BOUND_S:
@@ -135,6 +147,8 @@ class ClusterWorkers:
         except TimeoutError:
             return None
         except Exception as error:
+            if self._client.status != "running":
+                raise
             return job.broken(f"INCONCLUSIVE the cluster lost the run: {type(error).__name__}: {error}")
         if isinstance(answer, InputError):
             raise answer

@@ -15,6 +15,7 @@ from hil.campaign.plan import Plan, as_toml, run_command
 from hil.campaign.pool import LocalWorkers, usable_cores
 from hil.campaign.store import Failures, Manifest, Rules, Variant
 from hil.campaign.summary import Summary
+from hil.checks.finding import Verdict
 from hil.errors import InputError
 from hil.runner.folder import claimed, writing
 
@@ -80,15 +81,18 @@ def _manifest(plan: Plan, seeds: range, rules: Rules, folder: Path) -> Manifest:
     return Manifest(navhil_campaign=name, first_seed=seeds[0], seed_count=len(seeds), rules=rules, variants=variants)
 
 
-def _begin(plan: Plan, manifest: Manifest, folder: Path) -> dict[tuple[int, int], str]:
+def _begin(plan: Plan, manifest: Manifest, folder: Path) -> dict[tuple[int, int], Verdict]:
     """Returns the verdicts that are there already. Nothing is changed before all is found sound."""
     results = folder / store.RESULTS
-    if any(not row.broken for row in store.read_rows(results)):
-        manifest.refuse_to_follow(store.read_manifest(folder), folder)
-    else:
-        shutil.rmtree(folder / "failures", ignore_errors=True)
+    earlier = store.read_manifest(folder) if results.exists() else None
+    done = {row.key: row.verdict for row in store.read_rows(results) if not row.broken}
+    if earlier and done:
+        manifest.refuse_to_follow(earlier, folder)
     paired = baseline_rows(manifest, Path(manifest.rules.baseline), folder) if manifest.rules.baseline else []
 
+    if not done:
+        results.unlink(missing_ok=True)
+        shutil.rmtree(folder / "failures", ignore_errors=True)
     store.write_whole(folder / store.MANIFEST, manifest.model_dump_json(indent=2) + "\n")
     for name in (*DERIVED, store.BASELINE):
         (folder / name).unlink(missing_ok=True)
@@ -98,14 +102,14 @@ def _begin(plan: Plan, manifest: Manifest, folder: Path) -> dict[tuple[int, int]
         _variant_file(folder, number).parent.mkdir(exist_ok=True)
         store.write_whole(_variant_file(folder, number), as_toml(recipe.table))
     store.drop_torn_line(results)
-    return {row.key: row.verdict for row in store.read_rows(results) if not row.broken and row.seed in manifest.seeds}
+    return {key: verdict for key, verdict in done.items() if key[0] in manifest.seeds}
 
 
 def _run_the_rest(
     plan: Plan,
     manifest: Manifest,
     folder: Path,
-    done: dict[tuple[int, int], str],
+    done: dict[tuple[int, int], Verdict],
     workers: Workers,
     failures: Failures,
     progress: Progress,

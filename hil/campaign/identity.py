@@ -48,7 +48,8 @@ def with_paths_replaced(value: Any, replacements: Mapping[str, str]) -> Any:
 def scenario_digests(scenario: Scenario, file_names: Mapping[str, str]) -> dict[str, str]:
     """One for each top-level key. A file counts by its content, so a project may move."""
     table = with_paths_replaced(scenario.model_dump(mode="json", exclude=_NO_EFFECT), file_names)
-    return {key: digest(json.dumps(value, sort_keys=True).encode()) for key, value in table.items()}
+    table["dut"]["config"] = scenario.dut.config
+    return {key: digest(json.dumps(value, sort_keys=True, default=str).encode()) for key, value in table.items()}
 
 
 def program_digests(scenario: Scenario) -> dict[str, str]:

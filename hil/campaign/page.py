@@ -22,17 +22,15 @@ def campaign_page(folder: Path, manifest: Manifest, rows: plots.Rows, summary: S
     several, word = len(rows) > 1, WORDS[summary.verdict]
     parts = [
         f'<h1><span class="badge {summary.verdict}">{word}</span>{escaped(summary.scenario)}</h1>',
-        f'<p>{escaped(summary.reason)} <span class="faint">{text.heading(summary)}</span></p>',
+        f'<p>{escaped(summary.reason)} <span class="faint">({text.heading(summary)})</span></p>',
         _table(text.overview(summary)),
         f'<ul class="problems">{"".join(_worst_runs(summary, passed=False))}</ul>',
     ]
     if summary.baseline:
         before = store.rows_by_variant(folder / store.BASELINE, manifest)
-        parts += [f"<h2>Against {escaped(manifest.rules.baseline)}</h2><p>{escaped(summary.baseline.reason)}</p>"]
-        parts += [
-            _table(text.changes(summary.baseline, several)),
-            shown(plots.against_baseline(manifest, before, rows)),
-        ]
+        parts.append(f"<h2>Against the baseline in {escaped(manifest.rules.baseline)}</h2>")
+        parts.append(f"<p>{escaped(summary.baseline.reason)}</p>{_table(text.changes(summary.baseline, several))}")
+        parts.append(shown(plots.against_baseline(manifest, before, rows)))
     parts += ["<h2>Figures</h2>", shown(plots.pass_rates(summary) if several else None)]
     parts.append(shown(plots.nees_over_time(manifest, rows)))
     every = [figure for variant in summary.variants for figure in variant.figures]

@@ -1,7 +1,6 @@
 """The variants of a campaign: each point of the grid with each DUT, all found sound before the first run."""
 
 import itertools
-import json
 import math
 import re
 import shlex
@@ -22,7 +21,7 @@ from hil.errors import InputError
 from hil.runner.drive import choose_clock
 from hil.runner.rig import build_rig
 from hil.runner.session import run_scenario
-from hil.scenario.load import load_scenario, revised, with_keys
+from hil.scenario.load import file_table, load_scenario, revised, with_keys
 from hil.scenario.scenario import MAX_SEED, Scenario
 
 MAX_VARIANTS = 1000
@@ -50,7 +49,7 @@ class Plan:
 
     def recipe(self, scenario: Scenario) -> Recipe:
         file_names = {str(path): self._name_of(path) for path in input_files(scenario)}
-        table, folder = scenario.as_table(), str(scenario.dut_folder)
+        table, folder = file_table(scenario), str(scenario.dut_folder)
         return Recipe(table, scenario.source, folder, file_names, program_digests(scenario), self.clock)
 
     def digests(self, number: int) -> dict[str, str]:
@@ -145,7 +144,7 @@ def refuse_unless_runnable(scenario: Scenario, blame: str) -> None:
 
 def ask_hil_filter(scenarios: Sequence[Scenario]) -> None:
     """Only the default DUT knows which configs are sound, so it is started for an instant with each."""
-    distinct = {json.dumps(each.as_table().get("dut")): each for each in scenarios if each.dut.command is None}
+    distinct = {repr(each.dut): each for each in scenarios if each.dut.command is None}
     for scenario in distinct.values() if len(distinct) > 1 else ():
         instant = {"duration": 0.01, "faults": [], "checks": [{"kind": "startup", "max": 1}]}
         if run_scenario(revised(scenario, instant)).interrupted:

@@ -56,4 +56,4 @@ def _swaps(seeds: int) -> Iterator[Array]:
     yield np.ones((1, seeds))
     random, block = np.random.default_rng(0), max(_SIGNS_AT_ONCE // seeds, 1)
     for _ in range(-(-_RANDOM_FLIPS // block)):
-        yield 1.0 - 2 * random.integers(0, 2, (block, seeds), dtype=np.int8)
+        yield np.where(random.integers(0, 2, (block, seeds), dtype=np.int8), -1.0, 1.0)

@@ -1,5 +1,6 @@
 """A campaign's folder: what it is a campaign of, a line for each run, and the folders of some failures."""
 
+import codecs
 import json
 import os
 import re
@@ -103,13 +104,10 @@ def read_rows(path: Path) -> Iterator[Row]:
     with path.open("rb") as stream:
         for number, line in enumerate(stream, 1):
             try:
-                if line.strip():
-                    yield _ROW.validate_json(line.removeprefix(b"\xef\xbb\xbf"))
+                if (line.endswith(b"\n") or b"\r" in line) and line.strip():
+                    yield _ROW.validate_json(line.removeprefix(codecs.BOM_UTF8))
             except ValidationError:
-                if line.endswith(b"\n"):
-                    raise InputError(
-                        f"{path}: line {number} is damaged; delete it to have its run made again"
-                    ) from None
+                raise InputError(f"{path}: line {number} is damaged; delete it to have its run made again") from None
 
 
 def rows_by_variant(path: Path, manifest: Manifest) -> list[list[Row]]:

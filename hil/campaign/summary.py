@@ -168,8 +168,8 @@ def _distribution(name: str, rows: Sequence[Row]) -> Distribution:
     figures = [row.figures[name] for row in rows if name in row.figures]
     values = [value for row in rows if (value := row.value(name)) is not None]
     limits = {figure.limit for figure in figures}
-    # Values that occurred, with none made up between them: some may be infinite.
-    quantiles = np.quantile(values, [0, 0.05, 0.5, 0.95, 1], method="inverted_cdf").tolist() if values else [None] * 5
+    method: Literal["linear", "inverted_cdf"] = "linear" if np.isfinite(values).all() else "inverted_cdf"
+    quantiles = np.quantile(values, [0, 0.05, 0.5, 0.95, 1], method=method).tolist() if values else [None] * 5
     return Distribution(
         name,
         figures[0].unit,

@@ -41,7 +41,7 @@ def _unpacked(job: Job, files: Files, scratch: Path) -> Scenario:
 
 def _refuse_other_programs(recipe: Recipe, scenario: Scenario) -> None:
     if name := first_difference(recipe.programs, program_digests(scenario)):
-        raise InputError(f"{name} on {socket.gethostname()} is missing, or not the one that the campaign began with")
+        raise InputError(f"{name} on {socket.gethostname()} is missing, or is not as it was when the runs began")
     clock, remark = choose_clock(recipe.clock == "realtime")
     if clock != recipe.clock:
         raise InputError(f"the campaign runs in lockstep, and {socket.gethostname()} cannot: {remark}")

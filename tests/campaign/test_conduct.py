@@ -1,13 +1,17 @@
 import csv
 import json
+import math
 import subprocess
+import tomllib
+from datetime import date
 
 import pytest
 
 import hil
 from hil.campaign.outputs import write_report
-from hil.campaign.plan import grid, split_values
+from hil.campaign.plan import as_toml, grid, split_values
 from hil.errors import InputError
+from hil.scenario.load import built_in_scenarios, file_table, revised
 from tests.campaign.project import DUT, TRACK, campaign, stored
 from tests.support.command import ENVIRONMENT
 
@@ -94,6 +98,7 @@ def test_it_refuses_to_mix_results_and_touches_nothing(project, workers):
     edit(out / "campaign.json", '"format": 1', '"format": 2')
     with pytest.raises(InputError, match="has format 2"):
         campaign(workers, "out", 1)
+    edit(out / "campaign.json", '"format": 2', '"format": 1')
     (out / "results.jsonl").write_text("nonsense\n")
     with pytest.raises(InputError, match=r"results\.jsonl: line 1 is damaged"):
         campaign(workers, "out", 1)
@@ -106,7 +111,7 @@ def test_input_files_are_those_of_the_start_and_a_rebuilt_dut_stops_it(project, 
     track = project / "track.csv"
     assert campaign(workers, "a", 2, progress=lambda *_: track.unlink(missing_ok=True)).verdict == "pass"
     track.write_text(TRACK)
-    with pytest.raises(InputError, match=r"dut\.py on .* not the one that the campaign began with"):
+    with pytest.raises(InputError, match=r"dut\.py on .* not as it was when the runs began"):
         campaign(workers, "b", 1, progress=lambda *_: (project / "dut.py").write_text("pass"))
 
 
@@ -166,3 +171,10 @@ def test_hil_filter_is_asked_about_each_config():
 
 def test_values_may_hold_commas():
     assert list(split_values('[0,0,1], "a,b",{x=1,y=[2,3]},no-fix')) == ["[0,0,1]", '"a,b"', "{x=1,y=[2,3]}", "no-fix"]
+
+
+@pytest.mark.parametrize("name", built_in_scenarios())
+def test_a_scenario_arrives_at_the_worker_as_it_was(name):
+    scenario = revised(hil.load_scenario(name), {"dut": {"config": {"patience": math.inf, "day": date(2026, 6, 1)}}})
+    for table in (file_table(scenario), tomllib.loads(as_toml(file_table(scenario)))):
+        assert hil.load_scenario(table).model_dump() == scenario.model_dump()

@@ -98,6 +98,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_the_local_run(projec
     assert kept[0] == kept[1]
 
 
+def test_an_address_that_is_none_is_refused():
+    with pytest.raises(InputError, match="tcp://HOST:PORT"):
+        ClusterWorkers("", None)
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"pip install 'navhil\[cluster\]'"):
