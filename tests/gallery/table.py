@@ -1,4 +1,4 @@
-"""Each defect, the built-in scenario that catches it, and the table in docs/checks.md: `python -m tests.gallery.table`."""
+"""Each defect and the built-in scenario that catches it. `python -m tests.gallery.table` writes the docs' table."""
 
 import re
 from typing import NamedTuple

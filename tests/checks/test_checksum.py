@@ -1,0 +1,69 @@
+"""The twin runs, on real processes. The gallery holds those on the 3DM-GX1, Marvelmind and the DVL."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+import hil
+from hil.checks.judgement import judge
+from tests.gallery.programs import command
+
+KEPT_OUT = {"checksum.corrupt": "pass", "checksum.resync": "pass"}
+GOT_IN = {"checksum.corrupt": "fail"}
+UNJUDGED = {"checksum.corrupt": "inconclusive"}
+
+
+def run(dut, window=(2, 22), realtime=False, **receiver):
+    scenario = {
+        "duration": window[1],
+        "trajectory": {"kind": "still"},
+        "devices": {"gps": {"model": "em-411", **receiver}},
+        "checks": [{"kind": "checksum", "from": window[0], "to": window[1]}],
+    }
+    return hil.run(scenario, dut=dut, realtime=realtime)
+
+
+def follower(traits):
+    return [sys.executable, "-S", str(Path(__file__).with_name("duts.py")), "{gps}", *traits.split()]
+
+
+def verdicts(done):
+    return {finding.name: finding.verdict for finding in done.checks}
+
+
+@pytest.mark.parametrize(
+    ("traits", "expected"),
+    [
+        ("tight-gate", KEPT_OUT),
+        ("tight-gate unchecked", GOT_IN),
+        ("gives-up", {"checksum.corrupt": "pass", "checksum.resync": "fail"}),
+        ("crashes", GOT_IN),
+        ("deaf unchecked", UNJUDGED),
+        ("scatters", KEPT_OUT),
+        ("scatters unchecked", GOT_IN),
+        ("scatters-widely unchecked", UNJUDGED),
+    ],
+)
+def test_the_verdict_on_a_follower(traits, expected):
+    assert verdicts(run(follower(traits), noise=False)) == expected
+
+
+def test_a_sound_dut_costs_three_extra_runs_and_a_broken_one_gets_a_count():
+    assert len(run(follower("")).recording.takes) == 1 + 3
+    broken = run(follower("unchecked"), sentences={"GGA": 1})
+    corrupted = broken.recording.takes["checksum/gps/2-22/plus"].seconds("fault/0")[0]
+    assert (broken.checks[0].value, broken.checks[0].unit) == (len(corrupted), "estimates")
+    assert len(corrupted) in (4, 5)
+
+
+def test_a_window_with_no_room_for_a_control_blames_nobody():
+    assert verdicts(run(follower(""), window=(2, 3))) == UNJUDGED
+
+
+@pytest.mark.parametrize(("defect", "expected"), [(None, KEPT_OUT), ("sirf-no-checksum", GOT_IN)])
+def test_sirf_binary(defect, expected):
+    done = run(command("sirf", defect=defect), protocol="sirf")
+    assert verdicts(done) == expected
+    (against_raw,) = judge(done.recording, [hil.Check.from_table({"kind": "position", "vs_gps": 1.2})]).findings
+    assert against_raw.value == pytest.approx(1, abs=0.2)
