@@ -25,9 +25,9 @@ class Options:
     estimator: str = estimators.DEFAULT
     """`--estimator` overrides it."""
     vehicle: Vehicle = "none"
-    """What the estimator may assume of the motion."""
+    """What the estimator may assume of the motion: `none`, `boat` or `car`."""
     output: Literal["json", "nmea"] = "json"
-    """`--output` overrides it."""
+    """`json` or `nmea`. `--output` overrides it."""
     nmea_hz: float = within(1.0, 0.01, 100)
     """How often a set of NMEA sentences is written."""
     idle_hz: float = within(20.0, 0.01, 1000)
