@@ -1,0 +1,152 @@
+"""Gigante 2024, Pisa: a surface vehicle among six range beacons, at its full size and 100 Hz."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from filters.installation import ZERO, Setup
+from filters.measurements import BeaconRanges, Imu, Range
+from filters.published.attitude import turned
+from filters.published.gigante import BeaconEkf, Tuning, coasted, expected_ranges, expected_readings
+from filters.studies.findings import Figure, Findings, Plot, Request
+from filters.studies.sensors import follow, imu_samples, noisy, sampled, settling_s, stage, triples
+from filters.studies.voyage import Passage, rms
+from hil.nav.earth import Array
+from hil.nav.quaternion import from_euler, from_rotation_vector, multiply, to_euler
+from hil.nav.rotation import euler_to_matrix, matrix_to_euler, rotate, wrap
+from hil.scenario.load import load_scenario
+from hil.truth.state import State, Truth
+
+WAYPOINTS = [
+    (0, 9.5, 85.8),
+    (48, 18.4, 85.9),
+    (115.4, 27.2, 79.2),
+    (179, 28.4, 62.9),
+    (254.3, 35.6, 47.5),
+    (326.7, 53.6, 33.7),
+    (420.3, 67.5, 24.9),
+    (480.2, 60.6, 7.7),
+]
+BEACONS_NED = np.array([(0, 0, 0), (70, 2, 1), (72, 50, 0), (68, 100, 1), (2, 102, 0), (-2, 48, 1)], dtype=float)
+SETTLED_S = 20
+
+_DT = 0.01
+_ACCEL_SIGMA, _GYRO_SIGMA, _FIELD_SIGMA_GAUSS, _RANGE_SIGMA_M = np.sqrt((1.384e-6, 5.97e-6, 0.08e-4, 0.01)).tolist()
+_GYRO_BIAS = math.radians(0.5)
+TUNING = Tuning(
+    gyro_noise=_GYRO_SIGMA * math.sqrt(5 * _DT),
+    gyro_bias_walk=0.0,
+    gravity_noise=_ACCEL_SIGMA,
+    field_noise=_FIELD_SIGMA_GAUSS,
+    accel_noise=_ACCEL_SIGMA * math.sqrt(1e4 * _DT),
+    range_noise=_RANGE_SIGMA_M,
+    start_ned=(*WAYPOINTS[0][1:], 0.0),
+)
+_PUBLISHED = {
+    "attitude_error": ({"roll": 0.02, "pitch": 0.02, "yaw": 0.15}, "deg"),
+    "position_error": ({"north": 0.008, "east": 0.008, "down": 0.03}, "m"),
+    "velocity_error": ({"vn": 0.008, "ve": 0.008, "vd": 0.02}, "m/s"),
+}
+
+
+class _Run(NamedTuple):
+    passage: Passage
+    gyro_bias: Array
+    plain_attitude_error: Array
+    plain_position_error: Array
+
+
+def course(duration_s: float) -> tuple[Truth, Setup]:
+    """A leg is added before and after his, since he starts and ends under way."""
+    rows = np.array(WAYPOINTS)
+    points = np.vstack([2 * rows[0] - rows[1], rows, 2 * rows[-1] - rows[-2]])
+    trajectory = {"kind": "waypoints", "points": [[*point, 0.0] for point in points.tolist()]}
+    table = {**load_scenario("gigante-six-beacons").as_table(), "trajectory": trajectory}
+    return stage(load_scenario(table), duration_s)
+
+
+def study(request: Request) -> Findings:
+    truth, setup = course(request.duration_s)
+    true = sampled(truth, request.duration_s, 1 / _DT)
+    runs = [_run(truth, setup, true, random) for random in request.each_run("six beacons")]
+    t, steady, first = true.t, true.t >= SETTLED_S, runs[0]
+    errors = {kind: np.array([getattr(run.passage, kind) for run in runs]) for kind in _PUBLISHED}
+    errors["attitude_error"] = np.degrees(errors["attitude_error"])
+    for kind, (published, unit) in _PUBLISHED.items():
+        for axis, (name, theirs) in enumerate(published.items()):
+            yield Figure(name, rms(errors[kind][:, steady, axis]), theirs, unit)
+        lines = {name: (t, errors[kind][0, :, axis]) for axis, name in enumerate(published)}
+        yield Plot(kind.replace("_", " ").capitalize(), "s", unit, lines)
+    yield from _settling(t[~steady], errors, np.array([run.gyro_bias[~steady] for run in runs]))
+    yield from _geometry(BeaconEkf(setup, TUNING), true)
+    plain_deg = np.degrees([run.plain_attitude_error for run in runs])
+    plain_m = np.linalg.norm([run.plain_position_error for run in runs], axis=-1)
+    yield Figure("plain.attitude", rms(plain_deg), None, "deg")
+    yield Figure("plain.position_at_end", rms(plain_m[:, -1]), None, "m")
+    filtered_m = np.linalg.norm(first.passage.position_error, axis=1)
+    yield Plot("Position error", "s", "m", {"filter": (t, filtered_m), "plain integration": (t, plain_m[0])}, True)
+    lines = {axis: (t, np.degrees(first.gyro_bias[:, n])) for n, axis in enumerate("xyz")}
+    yield Plot("Gyro bias, which is 0.5 deg/s", "s", "deg/s", lines)
+    tracks = {"truth": true.position_ned, "estimate": first.passage.position_ned, "beacons": BEACONS_NED}
+    yield Plot("The course", "east, m", "north, m", {k: (v[:, 1], v[:, 0]) for k, v in tracks.items()}, is_map=True)
+
+
+def _run(truth: Truth, setup: Setup, true: State, random: np.random.Generator) -> _Run:
+    rate_b = noisy(random, true.angular_rate_b, _GYRO_SIGMA, _GYRO_BIAS)
+    force_b = noisy(random, true.specific_force_b, _ACCEL_SIGMA)
+    samples: list[Any] = imu_samples(true.t, rate_b, force_b, noisy(random, true.magnetic_b_gauss, _FIELD_SIGMA_GAUSS))
+    samples[1::2] = [Imu(*sample[:3]) for sample in samples[1::2]]  # the magnetometer runs at 50 Hz
+    distances = noisy(random, np.linalg.norm(true.position_ned[:, None] - BEACONS_NED, axis=-1), _RANGE_SIGMA_M)
+    beacons = triples(BEACONS_NED)
+    for t, row in zip(true.t.tolist(), distances.tolist(), strict=True):
+        samples.append(BeaconRanges(t, tuple(map(Range, range(6), beacons, row))))
+    estimator = BeaconEkf(setup, TUNING)
+
+    def gyro_bias() -> list[float]:
+        return estimator.attitude.state[4:].tolist() if estimator.attitude else list(ZERO)
+
+    passage, biases = follow(estimator, truth, samples, true.t, gyro_bias)
+    angles = matrix_to_euler(true.mat_nb)
+    force_n = rotate(euler_to_matrix(angles + passage.attitude_error), force_b)
+    velocity_n = true.velocity_n[0] + np.cumsum(force_n + np.array((0, 0, estimator.gravity)), axis=0) * _DT
+    position_ned = true.position_ned[0] + np.cumsum(velocity_n, axis=0) * _DT
+    return _Run(passage, biases, wrap(_integrated(angles[0], rate_b) - angles), position_ned - true.position_ned)
+
+
+def _integrated(first_angles: Array, rate_b: Array) -> Array:
+    quat_nb, angles = from_euler(*first_angles), []
+    for turn in (rate_b * _DT).tolist():
+        angles.append(to_euler(quat_nb))
+        quat_nb = multiply(quat_nb, from_rotation_vector(*turn))
+    return np.array(angles)
+
+
+def _settling(t: Array, errors: dict[str, Array], gyro_biases: Array) -> Findings:
+    """He reads these off his plots. Here: until the error stays under four times its later RMS, or 5 % of the bias."""
+    for kind, axes, published in (("attitude", 3, 1.0), ("position", 2, 0.6), ("velocity", 2, 1.8)):
+        sizes = np.linalg.norm(errors[f"{kind}_error"][..., :axes], axis=-1)
+        times = [settling_s(t, run[: len(t)], 4 * rms(run[len(t) :])) for run in sizes]
+        yield Figure(f"settling.{kind}", np.median(times), published, "s")
+    times = [settling_s(t, np.abs(run - _GYRO_BIAS).max(axis=1), 0.05 * _GYRO_BIAS) for run in gyro_biases]
+    yield Figure("settling.gyro_bias", np.median(times), 6.0, "s")
+
+
+def _geometry(estimator: BeaconEkf, true: State) -> Findings:
+    """At the start: the rank of his matrix [H; HF], and by how much the beacons' places magnify a range's error."""
+
+    def rank(jacobian: Array, transition: Array) -> int:
+        return int(np.linalg.matrix_rank(np.vstack([jacobian, jacobian @ transition])))
+
+    attitude = np.array((*from_euler(*matrix_to_euler(true.mat_nb[0])), *ZERO))
+    motion = np.concatenate([true.position_ned[0], true.velocity_n[0]])
+    readings = expected_readings(attitude, estimator.gravity, estimator.field_n or ZERO)[1]
+    turning, coasting = turned(attitude, ZERO, _DT)[1], coasted(motion, np.zeros(3), _DT)[1]
+    yield Figure("rank.attitude", rank(readings, turning), 7)
+    yield Figure("rank.attitude.no_magnetometer", rank(readings[:3], turning))
+    yield Figure("rank.position", rank(expected_ranges(motion, BEACONS_NED)[1], coasting), 6)
+    yield Figure("rank.position.two_beacons", rank(expected_ranges(motion, BEACONS_NED[:2])[1], coasting))
+    sights = expected_ranges(motion, BEACONS_NED)[1][:, :3]
+    dilutions = np.sqrt(np.linalg.inv(sights.T @ sights).diagonal())
+    yield Figure("dilution.horizontal", rms(dilutions[:2]))
+    yield Figure("dilution.down", dilutions[2])
