@@ -30,7 +30,7 @@ class End(Protocol):
     def write(self, data: bytes) -> int: ...
 
 
-class RealPort:
+class PolledPort:
     def __init__(self, location: str, baud: int) -> None:
         self.location = location
         self.has_baud = not location.startswith(("socket://", "loop://"))

@@ -13,7 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from hil.capture.files import new_file
-from hil.capture.ports import End, PortLost, RealPort, Watch
+from hil.capture.ports import End, PortLost, PolledPort, Watch
 from hil.clock.scheduler import to_ns
 from hil.errors import InputError, unknown
 from hil.link.pty_port import PtyPort
@@ -38,7 +38,7 @@ class Tap:
     """One device's port, and that of its host if the rig stands between them."""
 
     name: str
-    device: RealPort
+    device: PolledPort
     host: End | None = None
     counts: Counter[str] = field(default_factory=Counter)
     lost: str = ""
@@ -123,12 +123,12 @@ def _open(ports: Sequence[str], hosts: Sequence[str], link_dir: Path | None, sta
         raise InputError(f"--host: {unknown('port', name, devices)}")
     taps = []
     for name, (location, baud) in devices.items():
-        tap = Tap(name, stack.enter_context(closing(RealPort(location, baud or BAUDS[0]))))
+        tap = Tap(name, stack.enter_context(closing(PolledPort(location, baud or BAUDS[0]))))
         if baud is None and tap.device.has_baud and not find_baud(SerialLink(tap.device), BAUDS, may_ask=False):
             raise InputError(f"{location}: heard no known protocol; give its baud rate, as in {name}={location}@38400")
         if name in host_ports:
             location, baud = host_ports[name]
-            tap.host = stack.enter_context(closing(RealPort(location, baud or tap.device.baud)))
+            tap.host = stack.enter_context(closing(PolledPort(location, baud or tap.device.baud)))
         elif link_dir:
             tap.host = stack.enter_context(closing(_link(link_dir / name, tap.device.baud)))
         taps.append(tap)

@@ -30,7 +30,7 @@ def probe(
     Keep the device still. No stored setting is changed, and it is left in the mode that it was found in.
     """
     from hil.capture.files import new_file
-    from hil.capture.ports import RealPort
+    from hil.capture.ports import PolledPort
     from hil.link.serial_port import latency_warning
     from hil.probe.dialogue import Plan, observe
     from hil.probe.judge import assess
@@ -44,7 +44,7 @@ def probe(
         raise InputError(f"--duration: must be a number of seconds above 0, and {_LONGEST_S} at most")
     with ExitStack() as stack:
         stream = stack.enter_context(new_file(block)) if block else None
-        with closing(RealPort(port, baud or BAUDS[0])) as opened, progress_bar() as advance:
+        with closing(PolledPort(port, baud or BAUDS[0])) as opened, progress_bar() as advance:
             plan = Plan(duration, not listen_only, lambda t: advance(printable(port), t, duration))
             try:
                 seen = observe(SerialLink(opened), port, plan, baud)

@@ -24,7 +24,7 @@ _SPEED_M_S = 0.3  # three times the datasheet's
 _MOVING_M_S = 0.7
 _SETTLING_FIXES = 3
 _CORRELATION_S = 90.0
-_TIMES_TO_SETTLE = 15
+_TIMES_TO_SETTLE = 80
 
 
 def assess(observation: Observation) -> Assessment:
@@ -144,6 +144,4 @@ def _describe_wander(into: Assessment, north_east: Array, scatter_m: float, peri
         share = 1 - math.exp(-lag * period_s / _CORRELATION_S)
         error_m, memory_s, how = change_m / math.sqrt(2 * share), _CORRELATION_S, "assumed"
     into.keys.update(position_error=error_m, correlation_time=memory_s)
-    into.figures.append(
-        f"Position error under an open sky: {error_m:.2g} m, correlated over {memory_s:.0f} s ({how})"
-    )
+    into.figures.append(f"Position error under an open sky: {error_m:.2g} m, correlated over {memory_s:.0f} s ({how})")

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from hil.capture.ports import RealPort, Watch
+from hil.capture.ports import PolledPort, Watch
 
 
 class Arrival(NamedTuple):
@@ -28,7 +28,7 @@ class Link(Protocol):
 
 
 class SerialLink:
-    def __init__(self, port: RealPort) -> None:
+    def __init__(self, port: PolledPort) -> None:
         self.has_baud = port.has_baud
         self._port, self._watch = port, Watch()
 

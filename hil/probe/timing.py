@@ -96,13 +96,13 @@ def judge_beat(
     fault = "frames arrive unevenly; the device, an adapter or a hub holds them back"
     into.compare("timing", "jitter", jitter, jitter_s, "s", fault=fault, about="90th percentile", could_be=(least,))
     if has_crystal and not jumped.any():
-        _judge_clock(into, slope, above_s, device_s[-1])
+        _judge_clock(into, slope, above_s + late_s, device_s[-1])
 
 
-def _judge_clock(into: Assessment, slope: float, above_s: Array, span_s: float) -> None:
+def _judge_clock(into: Assessment, slope: float, unsure_s: Array, span_s: float) -> None:
     fast_ppm = -1e6 * slope / (1 + slope)
-    # The floor is only as certain as each stretch of the probe has a frame that comes near it.
-    off_floor_s = max(block.min() for block in np.array_split(above_s, min(_BLOCKS, len(above_s))))
+    # The floor is only as certain as each stretch of the probe has a frame near it that was read at once.
+    off_floor_s = max(block.min() for block in np.array_split(unsure_s, min(_BLOCKS, len(unsure_s))))
     doubt_ppm = 1e6 * (off_floor_s + _RESOLUTION_S) / max(span_s / 2, 1e-9)
     way = f"{'fast' if fast_ppm > 0 else 'slow'} against the host's, within {doubt_ppm:.0f} ppm"
     size = abs(fast_ppm)
