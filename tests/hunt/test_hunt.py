@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 
 import hil
 from hil.cli.hunt import hunt as hunt_command
+from hil.faults.gps import Jump
+from hil.hunt.trials import Trials, run_as_it_stands
 from tests.gallery.programs import command
 from tests.support.command import BIN, hil_command
 from tests.support.docs import readme_filter
@@ -155,3 +157,13 @@ def test_bad_options(tmp_path, options, message):
     with pytest.raises(hil.InputError, match=message):
         hunt(tmp_path, sailing(tmp_path), *options)
     assert (tmp_path / "boat/filter.py").read_text() == DYING
+
+
+def test_a_recovery_that_a_later_fault_disturbs_does_not_count(tmp_path):
+    checks = 'faults = [{ kind = "no-fix", device = "gps", at = 3, duration = 1 }]\n'
+    checks += 'checks = [{ kind = "dropout", recovery = 2, recovered = 12 }]'
+    scenario, baseline = run_as_it_stands(hil.load_scenario(tmp_path / sailing(tmp_path, readme_filter(), checks)))
+    trials = Trials(scenario, baseline, harsh=False, before_run=lambda *_: None)
+    later, during = (Jump(device="gps", at=at, duration=9 - at) for at in (8, 3.5))
+    assert trials.breaks([later]) == [] and trials.excused == {"dropout.recovery"}
+    assert [finding.name for finding in trials.breaks([during])] == ["dropout.recovery"]
