@@ -16,7 +16,8 @@ def unknown(what: str, word: str, known: Iterable[str]) -> str:
     """Word a complaint such as `no device "gsp"; did you mean "gps"?`."""
     choices = sorted(known)
     folded = str(word).lower()
-    nearest = difflib.get_close_matches(folded, choices, n=1) or [c for c in choices if folded and folded in c]
+    spelt = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(folded, spelt, n=1) or [each for each in spelt if folded and folded in each]
     if nearest:
-        return f'no {what} "{word}"; did you mean "{nearest[0]}"?'
+        return f'no {what} "{word}"; did you mean "{spelt[nearest[0]]}"?'
     return f'no {what} "{word}"; choose from {", ".join(choices)}' if choices else f'no {what} "{word}"'
