@@ -39,6 +39,20 @@ class Parameter:
             return value in self.choices
         return type(value) in ((int,) if self.whole else (int, float)) and self.low <= value <= self.high
 
+    def share_of(self, value: Any) -> float:
+        """How far along the range or the choices a value lies, from 0 to 1."""
+        if self.choices:
+            return (self.choices.index(value) + 0.5) / len(self.choices)
+        if self.log:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+    def value_at(self, share: float) -> Value:
+        if self.choices:
+            return self.choices[min(int(share * len(self.choices)), len(self.choices) - 1)]
+        value = self.low * (self.high / self.low) ** share if self.log else self.low + share * (self.high - self.low)
+        return round(value) if self.whole else self.rounded(value)
+
     def rounded(self, value: float) -> float:
         """What is run is what is printed, so it has no more digits than anyone would paste."""
         scale = min(abs(value), self.high - self.low) if self.log else self.high - self.low

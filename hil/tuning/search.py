@@ -1,15 +1,22 @@
-"""The search itself: optuna proposes values, and the workers try them on every tuning seed at once."""
+"""The search itself. Optuna runs the study, and the workers try each set of values on every tuning seed at once."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 import optuna
 
+from hil import seeds
 from hil.campaign.row import Row
 from hil.tuning.parameters import Parameter, Value, Values
+from hil.tuning.surrogate import propose
 from hil.tuning.trial import Goal, Trial, score
 
 _MOST_RANDOM_TRIALS = 10
+_PARZEN_EVERY = 4
+_MOST_TRIALS_TO_MODEL = 200
+_WIDEST_RATIO = 1e6
 
 
 def search(
@@ -20,24 +27,30 @@ def search(
     count: int,
     seed: int,
 ) -> Iterator[Trial]:
-    """Trials follow one another, so the outcome depends on the seed and not on the number of cores."""
+    """Trials follow one another, so the outcome depends on the seed and not on the number of cores.
+
+    Optuna's Parzen estimator makes the first trials and some of the rest: it copes with cliffs and with choices. Its
+    Gaussian process needs PyTorch, so ours stands in for the others.
+    """
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    # The Parzen estimator, since optuna's Gaussian process needs PyTorch.
+    at_random = min(_MOST_RANDOM_TRIALS, max(count // 3, 2))
     with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
-        sampler = optuna.samplers.TPESampler(
-            seed=seed % 2**32, multivariate=True, n_startup_trials=min(_MOST_RANDOM_TRIALS, max(count // 3, 2))
-        )
-    study = optuna.create_study(sampler=sampler)
+        sampler = optuna.samplers.TPESampler(seed=seed % 2**32, multivariate=True, n_startup_trials=at_random)
+    study, random = optuna.create_study(sampler=sampler), seeds.stream(seed, "tuning")
     study.enqueue_trial({each.name: start[each.name] for each in parameters if each.admits(start.get(each.name))})
+    trials: list[Trial] = []
     tried: dict[str, Sequence[Row]] = {}
     for number in range(1, count + 1):
+        if at_random < number <= _MOST_TRIALS_TO_MODEL and number % _PARZEN_EVERY:
+            modelled = _modelled(parameters, trials, goal, random)
+            study.enqueue_trial({} if repr(modelled) in tried else modelled)
         asked = study.ask()
         values = {parameter.name: _suggested(asked, parameter) for parameter in parameters}
         if repr(values) not in tried:
             tried[repr(values)] = rows_for(values)
-        trial = score(number, values, tried[repr(values)], goal)
-        study.tell(asked, trial.cost)
-        yield trial
+        trials.append(score(number, values, tried[repr(values)], goal))
+        study.tell(asked, trials[-1].cost)
+        yield trials[-1]
 
 
 def _suggested(asked: optuna.Trial, parameter: Parameter) -> Value:
@@ -47,3 +60,23 @@ def _suggested(asked: optuna.Trial, parameter: Parameter) -> Value:
     if parameter.whole:
         return asked.suggest_int(name, int(low), int(high), log=parameter.log)
     return parameter.rounded(asked.suggest_float(name, low, high, log=parameter.log))
+
+
+def _modelled(
+    parameters: Sequence[Parameter], trials: Sequence[Trial], goal: Goal, random: np.random.Generator
+) -> dict[str, Value]:
+    """Empty while there is nothing to model."""
+    errors = np.array([trial.error for trial in trials], dtype=float)
+    if np.isfinite(errors).sum() < 2:
+        return {}
+    # By rank, so that a filter that diverges does not flatten the differences between the good ones.
+    errors = np.where(np.isfinite(errors), errors, np.inf)
+    costs = np.searchsorted(np.sort(errors), errors) / len(errors)
+    points = np.array([[each.share_of(trial.values[each.name]) for each in parameters] for trial in trials])
+    nees, bounds = None, (0.0, 0.0)
+    if goal.nees_bounds and any(trial.nees is not None for trial in trials):
+        stated = np.log(np.array([trial.nees for trial in trials], dtype=float).clip(1 / _WIDEST_RATIO, _WIDEST_RATIO))
+        nees = np.where(np.isnan(stated), np.nanmax(stated), stated)
+        bounds = (math.log(goal.nees_bounds[0]), math.log(goal.nees_bounds[1]))
+    shares = propose(points, costs, nees, bounds, random).tolist()
+    return {each.name: each.value_at(share) for each, share in zip(parameters, shares, strict=True)}

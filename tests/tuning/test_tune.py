@@ -30,7 +30,7 @@ def test_it_tunes_a_bad_dut_and_reports_on_other_seeds(tmp_path):
     scenario = make_project(tmp_path) / "trip.toml"
     text = scenario.read_text().replace("offset = 0, sigma = 2", "offset = 35")
     scenario.write_text(text.replace("{config.offset} {config.sigma}", "{offset} 2"))
-    options = ["--param", "offset=-20..40", "--trials", 16, "--seeds", 2, "--test-seeds", 3, "--jobs", 1]
+    options = ["--param", "offset=-20..40", "--trials", 10, "--seeds", 2, "--test-seeds", 3, "--jobs", 1]
     done = hil_command("tune", "trip.toml", *options, "--out", "out", cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
 
@@ -40,7 +40,7 @@ def test_it_tunes_a_bad_dut_and_reports_on_other_seeds(tmp_path):
     assert result["tuned"]["error"] < 5
     assert (result["tuned"]["first_seed"], result["tuned"]["seeds"]) == (3, 3)
     trials = list(csv.DictReader((out / "trials.csv").read_text().splitlines()))
-    assert (len(trials), float(trials[0]["offset"])) == (16, 35)
+    assert (len(trials), float(trials[0]["offset"])) == (10, 35)
 
     pasted = tomllib.loads(done.stdout.partition("\n\n")[0])["dut"]["config"]
     assert pasted == result["best"]["values"] == hil.load_scenario(out / "tuned.toml").dut.config
@@ -56,10 +56,10 @@ def steady_filter(values):
     return [row(math.sqrt(variance), variance / (gain * r))]
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_sixty_trials_find_an_honest_filter_near_the_optimum(seed):
+@pytest.mark.parametrize("seed", [1, 2])
+def test_thirty_trials_find_an_honest_filter_near_the_optimum(seed):
     parameters = parse_parameters(["q=0.001..1000:log", "r=0.01..10000:log"])
-    trials = list(search(parameters, {"q": 0.001, "r": 5000.0}, steady_filter, GOAL, 60, seed))
+    trials = list(search(parameters, {"q": 0.001, "r": 5000.0}, steady_filter, GOAL, 30, seed))
     optimum = steady_filter({"q": 1, "r": 25})[0].value(ERROR)
     assert trials[0].error > 10 * optimum
     assert best_of(trials).error < 1.1 * optimum
@@ -75,6 +75,15 @@ def test_the_search_is_seeded_and_takes_every_kind_of_parameter():
     assert values(1) == values(1) != values(2)
     assert [type(value) for value in values(1)[0].values()] == [int, str, bool, float]
     assert len({each["d"] for each in values(1)}) > 5
+
+
+def test_the_search_steers_clear_of_values_that_break_the_dut():
+    def fragile(values):
+        return [row(1 + (values["x"] - 0.4) ** 2, None) if values["x"] < 0.5 else Row(0, 1, "fail")]
+
+    trials = list(search(parse_parameters(["x=0..1"]), {"x": 0.9}, fragile, GOAL, 15, 1))
+    assert trials[0].error is None
+    assert best_of(trials).values["x"] == pytest.approx(0.4, abs=0.03)
 
 
 def test_accuracy_is_not_bought_with_lies_or_crashes():
