@@ -13,7 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from hil.capture.files import new_file
-from hil.capture.ports import End, PortLost, PolledPort, Watch
+from hil.capture.ports import End, PolledPort, PortLost, Watch
 from hil.clock.scheduler import to_ns
 from hil.errors import InputError, unknown
 from hil.link.pty_port import PtyPort

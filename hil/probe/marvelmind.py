@@ -57,7 +57,7 @@ def _identify(into: Assessment, observation: Observation, cycles: list[Heard]) -
     }
     interface = observation.identity.get("interface")
     facts = [f"hedgehog {first['address']}", firmware and f"firmware {firmware}", interface and interface.upper()]
-    into.add("identity", "identity", "pass", ", ".join(filter(None, [*facts, beacons and f"{len(beacons)} beacons"])))
+    into.add("identity", "identity", "pass", ", ".join(filter(None, [*facts, f"{len(beacons)} beacons"])))
     if not beacons:
         into.figures.append("No beacon positions were heard, which come every 10 s; a scenario needs `beacons`")
     into.keys.update(

@@ -76,7 +76,7 @@ class Track:
         }
 
 
-@dataclass(frozen=True)
+@dataclass
 class SampledTruth:
     """The truth of a replay, which is there to judge by. No sensor can be computed from it."""
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
+from hil.capture.tape import Piece
 from hil.faults.fault import Fault, Injection
 from hil.recording.header import FaultFacts
 from hil.replay.source import Source, Tape
@@ -44,17 +45,33 @@ def recorded_faults(source: Source, duration_s: float) -> Iterator[Fault]:
             yield named(device=fault.device, at=fault.at, duration=length_s, dropout=fault.is_dropout, times=times)
 
 
+def usual_period_s(tape: Tape) -> float:
+    """From one fix to the next, or for a device that has no fixes from one frame to the next."""
+    useful = _useful(tape)
+    stamps = sorted({piece.fields["time_of_day_s"] for piece in useful if "time_of_day_s" in piece.fields})
+    times = stamps or [piece.start_ns / 1e9 for piece in useful]
+    return statistics.median_low([after - before for before, after in itertools.pairwise(times)] or [0.0])
+
+
 def _dropouts(name: str, tape: Tape, duration_s: float) -> Iterator[FaultFacts]:
-    flagged = any("valid" in piece.fields for piece in tape.pieces)
-    useful = [piece for piece in tape.pieces if not flagged or _is_valid(piece.fields)]
-    times = [piece.start_ns / 1e9 for piece in useful if 0 <= piece.start_ns / 1e9 < duration_s]
-    stamps = sorted({piece.fields["time_of_day_s"] for piece in useful if "time_of_day_s" in piece.fields}) or times
-    period_s = statistics.median_low([after - before for before, after in itertools.pairwise(stamps)] or [0.0])
+    times = [piece.start_ns / 1e9 for piece in _useful(tape) if 0 <= piece.start_ns / 1e9 < duration_s]
+    shortest_s = max(_SHORTEST_DROPOUT_S, _DROPOUT_PERIODS * usual_period_s(tape))
     for before, after in itertools.pairwise([0.0, *times, duration_s]):
-        if after - before > max(_SHORTEST_DROPOUT_S, _DROPOUT_PERIODS * period_s):
+        if after - before > shortest_s:
             yield FaultFacts(kind="dropout", device=name, at=round(before, 1), until=round(after, 1), is_dropout=True)
 
 
-def _is_valid(fields: dict[str, object]) -> bool:
-    """VTG is often not flagged when there is no fix."""
-    return bool(fields.get("valid")) and ("talker" not in fields or "lat" in fields)
+def has_data(tape: Tape) -> bool:
+    return bool(_useful(tape))
+
+
+def _useful(tape: Tape) -> list[Piece]:
+    if not any("valid" in piece.fields for piece in tape.pieces):
+        return tape.pieces
+    # VTG is often not flagged when there is no fix.
+    valid = [piece for piece in tape.pieces if piece.fields.get("valid") or _has_distance(piece)]
+    return [piece for piece in valid if piece.type != "VTG"]
+
+
+def _has_distance(piece: Piece) -> bool:
+    return any(slot["valid"] for slot in piece.fields.get("distances", ()))

@@ -26,7 +26,9 @@ _TEMPERATURE, _CONTINUOUS, _READ_GAINS, _FIRMWARE, _SERIAL_NUMBER = 0x07, 0x10, 
 _READS, _WRITES = (0x08, 0x28), (0x09, 0x29)
 _SCALES = (Address.ACCEL_GAIN_SCALE, Address.GYRO_GAIN_SCALE, Address.MAG_GAIN_SCALE)
 _GAINS = (Address.ACCEL_GAIN, Address.MAG_GAIN, Address.BIAS_GAIN)
-_FACTORY = dict(zip((*TICK_ADDRESSES, *_GAINS, Address.FILTER_ON), (16, 16, 256, 1, 500, 500, 50, 1), strict=True))
+_FACTORY: dict[int, int] = dict(
+    zip((*TICK_ADDRESSES, *_GAINS, Address.FILTER_ON), (16, 16, 256, 1, 500, 500, 50, 1), strict=True)
+)
 _QUEUE_DEPTH = 15
 _ANSWER_WITHIN_NS = 25_000_000
 _EXCHANGE_ENDS_NS = 200_000_000
@@ -131,7 +133,7 @@ class Gx1Player(ForgingPlayer):
     def _answer_soon(self) -> None:
         """As on the device, one answer follows each cycle's record. This is for when no record is due."""
         due_ns = self._served_ns = self.site.now_ns + _ANSWER_WITHIN_NS
-        self.site.call_at(due_ns, lambda: self._served_ns == due_ns and self._answer())
+        self.site.call_at(due_ns, lambda: self._answer() if self._served_ns == due_ns else None)
 
     def _answer(self) -> None:
         if not self._queue:

@@ -15,7 +15,7 @@ from hil.files.schema import Table
 from hil.recording.file import is_recording
 from hil.recording.track import Track
 from hil.replay.device import settings_for
-from hil.replay.faults import recorded_faults
+from hil.replay.faults import has_data, recorded_faults, usual_period_s
 from hil.replay.gps_log import read_gps_log
 from hil.replay.gx1 import Gx1Player
 from hil.replay.recorded import read_recorded
@@ -66,6 +66,8 @@ def replay_scenario(
     """The options are those of `hil replay`."""
     given = _read_settings(settings, reference, reference_zero_s)
     source = _read_source(path, baud)
+    if not (given.checks or any(map(has_data, source.tapes.values()))):
+        raise InputError(f"{path}: holds no valid fix, so no DUT could give an estimate to judge")
     source.duration_s = min(source.duration_s, duration_s or source.duration_s)
     followed = given.reference and _cut_to(given.reference, source)
     inherited = list(recorded_faults(source, source.duration_s))
@@ -78,7 +80,6 @@ def replay_scenario(
         source.truth = Track(rows[: rows[:, 0].searchsorted(source.duration_s) + 1], source.truth.plane)
     else:
         source.notes.insert(0, "there is no truth, so accuracy is not judged; --reference gives one")
-    scenario = revised(scenario, {"trajectory": Given(track=source.truth, notes=tuple(source.notes))})
     with blaming(settings):
         faults = [*(Fault.from_table(table) for table in given.faults), *faults]
     scenario = load_scenario(scenario, seed=seed, dut=dut, format=format, faults=faults)
@@ -89,7 +90,8 @@ def replay_scenario(
     for check in checks:
         if reason := lacking_truth(check, track):
             raise InputError(f"{settings or path}: {reason}")
-    return revised(scenario, {"checks": checks}, blame=str(settings or path))
+    trajectory = Given(track=source.truth, notes=tuple(source.notes))
+    return revised(scenario, {"checks": checks, "trajectory": trajectory}, blame=str(settings or path))
 
 
 def _read_settings(path: Path | None, reference: Path | None, zero_s: float | None) -> ReplaySettings:
@@ -164,7 +166,10 @@ def _checks(source: Source, scenario: Scenario, has_own_truth: bool) -> list[Che
         for t in [scenario.duration_s, *(fault.at - 2 * _MAX_GAP_S for fault in dropouts if fault.at > _SETTLED_S)]
     )
     if is_calm:
-        tables.append({"kind": "rate", "max_gap": _MAX_GAP_S, "outside_dropouts": True})
+        max_gap_s = max(_MAX_GAP_S, *(round(2 * usual_period_s(tape), 1) for tape in source.tapes.values()))
+        tables.append({"kind": "rate", "max_gap": max_gap_s, "outside_dropouts": True})
+    else:
+        source.notes.append("its dropouts leave too little time to judge the rate of estimates")
     if source.truth:
         limits = [_POSITION_RMS_BY_MODEL.get(tape.table["model"], 0.0) for tape in source.tapes.values()]
         rms = max(limits) or max(_POSITION_RMS_BY_MODEL.values())

@@ -123,6 +123,15 @@ def test_a_capture_replays_into_gpsd_which_reports_what_pynmea2_reads(logs):
     assert run.estimates.lat.count() >= len(fixes) - 3
 
 
+def test_a_dut_is_not_blamed_for_a_logs_slow_beat_or_its_loss_of_fix(logs, tmp_path):
+    lines = [line for line in (logs / "garmin-car-midnight.nmea").read_text().splitlines() if "GGA" in line][::3]
+    lines[8:12] = [str(pynmea2.GGA("GP", "GGA", (line.split(",")[1], *4 * [""], "0"))) for line in lines[8:12]]
+    (tmp_path / "slow.nmea").write_text("\n".join(lines))
+    run = replay(tmp_path / "slow.nmea", dut=[sys.executable, "-c", CARELESS.replace('"GGA"', '",N,"'), "{gps}"])
+    assert [(check.name, check.verdict) for check in run.checks] == [("startup.max", "pass"), ("rate.max_gap", "pass")]
+    assert [str(fault) for fault in run.recording.header.faults] == ["recorded dropout on gps, 42.2-72.2 s"]
+
+
 def test_a_dut_that_ignores_checksums_fails_on_a_real_log(logs):
     run = replay(logs / "sirf3-globalsat-et332.nmea", dut=[sys.executable, "-c", CARELESS, "{gps}"], checksum=True)
     assert [finding.name for finding in run.failures] == ["checksum.corrupt"]
@@ -242,6 +251,7 @@ def test_a_capture_replays_in_real_time_and_exports(tmp_path):
     [
         (b"", {}, "neither a recording nor a GPS log"),
         (b"$GPGSA,A,1,,,,,,,,,,,,,,,*1E\r\n" * 5, {}, "no sentence states a time"),
+        (b"$GPGGA,000116.031,,,,,0,00,,,M,0.0,M,,0000*52\r\n" * 5, {}, "holds no valid fix"),
         (None, {"baud": 300}, "need 4800 baud"),
         (None, {"faults": ["gps:no-fix@1"]}, "cannot happen to gps, a replayed em-411"),
         (None, {"faults": ["gps:drop,frames=GLL"]}, 'sends no frame of type "GLL"'),
