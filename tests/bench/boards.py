@@ -2,6 +2,8 @@
 
 import os
 import select
+import subprocess
+import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +26,14 @@ def sample_bench(name, folder, changes):
     path = Path(folder, "bench.toml")
     path.write_text(text)
     return path
+
+
+def run_pytest(folder, *arguments):
+    """With no plugin but ours, since the others take seconds to load."""
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
+    environment |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-m", "pytest", "-p", "hil.plugin", *map(str, arguments)]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=380)
 
 
 def still(duration=0.3, **keys):

@@ -4,14 +4,13 @@ import json
 import os
 import signal
 import subprocess
-import sys
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
 import pytest
 
 import hil
-from tests.bench.boards import sample_bench, still
+from tests.bench.boards import run_pytest, sample_bench, still
 from tests.support.command import BIN, hil_command, wait_until
 
 SUITE = Path(__file__).with_name("suite.py")
@@ -22,9 +21,7 @@ ONLY_HERE = {"[start]": '[lock]\nfolder = "."\n\n[start]'}
 def run_suite(folder, *options):
     """The JUnit properties of each test by its name, and pytest's own account."""
     (folder / "test_suite.py").write_bytes(SUITE.read_bytes())
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
-    command = [sys.executable, "-m", "pytest", "--junitxml=junit.xml", "--hil-out=runs", *map(str, options)]
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=380)
+    done = run_pytest(folder, "--junitxml=junit.xml", "--hil-out=runs", *options)
     cases = ET.parse(folder / "junit.xml").iter("testcase")
     return {c.get("name"): {p.get("name"): p.get("value") for p in c.iter("property")} for c in cases}, done
 
@@ -35,14 +32,12 @@ def test_the_suite_passes_against_hil_filter(tmp_path):
     assert list(cases) == TESTS
 
 
-@pytest.mark.parametrize("test", TESTS)
 @pytest.mark.parametrize("bench", ["qemu", "qemu-ser2net"])
-def test_the_suite_passes_against_the_firmware(tmp_path, bench, test):
-    cases, done = run_suite(tmp_path, "-k", test, "--hil-bench", sample_bench(bench, tmp_path, ONLY_HERE))
+def test_the_suite_passes_against_the_firmware(tmp_path, bench):
+    cases, done = run_suite(tmp_path, "--hil-bench", sample_bench(bench, tmp_path, ONLY_HERE))
     assert done.returncode == 0, done.stdout
-    assert cases[test]["hil.verdict"] == "pass"
-    [folder] = (tmp_path / "runs").iterdir()
-    assert "sample firmware ready" in (folder / "dut.log").read_text()
+    assert list(cases) == TESTS
+    assert ["sample firmware ready" in log.read_text() for log in tmp_path.glob("runs/*/dut.log")] == [True] * 3
 
 
 @pytest.mark.parametrize(("bench", "changes"), [("qemu-no-checksums", {}), ("qemu-ser2net", {"SUMS=1": "SUMS=0"})])

@@ -1,6 +1,5 @@
 import os
 import subprocess
-import sys
 import threading
 
 import pytest
@@ -8,7 +7,7 @@ import pytest
 import hil
 from hil.bench.file import load_bench
 from hil.bench.lock import locked
-from tests.bench.boards import RESET, still
+from tests.bench.boards import RESET, run_pytest, still
 from tests.support.command import BIN, wait_until
 
 SCENARIO = """
@@ -68,7 +67,5 @@ def test_under_xdist_tests_wait_their_turn(board):
     for name in "ab":
         (folder / f"{name}.hil.toml").write_text(SCENARIO.format(1))
     board.bench(power_on="mkdir powered", power_off="rmdir powered", reset=RESET)
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
-    command = [sys.executable, "-m", "pytest", "-n2", "--hil-bench", "bench.toml"]
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=200)
+    done = run_pytest(folder, "-p", "xdist.plugin", "-n2", "--hil-bench", "bench.toml")
     assert "2 passed" in done.stdout, done.stdout
