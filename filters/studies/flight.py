@@ -18,10 +18,11 @@ from hil.truth.state import Truth
 _DURATION_S, _SETTLED_S = 300, 200
 _BEACON_NED = (-2.31, 0.10, -0.01)
 _RANGE_PERIOD_S, _MISSING = 0.9985, 0.1
-_MOST_RUNS = 5
+_MOST_RUNS = 3
 _ENTRANTS: dict[str, tuple[type[SingleRange], float, dict[str, Any], float]] = {
     "lkf": (SingleRangeLkf, 100, {}, 1.0),
     "ekf": (SingleRangeEkf, 10, {}, 1.0),
+    "ekf_lower_q": (SingleRangeEkf, 10, {"q_factor": 0.0012}, 1.0),  # another reading of a garbled figure
     "ukf": (SingleRangeUkf, 10, {"q_position": 0.8172, "q_factor": 0.0020, "r_range": 0.2535}, 1.0),
     "lkf_scaled": (SingleRangeLkf, 100, {}, 1.1),
 }
@@ -35,7 +36,7 @@ def trial(request: Request) -> Findings:
     for name in _ENTRANTS:
         flights = np.array([_fly(name, truth, t, random) for random in request.each_run("flight", _MOST_RUNS)])
         errors_m[name], factors[name] = np.median(flights, axis=0)
-    for name in ("lkf", "ekf", "ukf"):
+    for name in ("lkf", "ekf", "ekf_lower_q", "ukf"):
         published = 0.5 if name == "lkf" else None
         yield Figure(f"flight.{name}.max_error", errors_m[name][_SETTLED_S:].max(), published, "m")
     plain, scaled = (factors[name][_SETTLED_S:].mean() for name in ("lkf", "lkf_scaled"))

@@ -78,7 +78,9 @@ def _run(name: str, runs: int | None, duration_s: float | None, seed: int, out: 
     if not study.fewest_runs <= runs <= _MOST_RUNS:
         raise InputError(f"--runs: {name} takes from {study.fewest_runs} to {_MOST_RUNS}, not {runs}")
     if not study.shortest_s <= duration_s <= study.longest_s:
-        raise InputError(f"--duration: {name} takes from {study.shortest_s:g} to {study.longest_s:g} s, not {duration_s:g}")
+        raise InputError(
+            f"--duration: {name} takes from {study.shortest_s:g} to {study.longest_s:g} s, not {duration_s:g}"
+        )
 
     from filters.studies import report
     from filters.studies.findings import Figure, Plot, Request

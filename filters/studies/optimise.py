@@ -19,7 +19,9 @@ def require_scikit_learn() -> None:
         raise InputError("this study's Gaussian process needs scikit-learn: pip install 'navhil[studies]'")
 
 
-def minimise(cost: Callable[[Array], float], size: int, trials: int, random: np.random.Generator) -> tuple[Array, Array]:
+def minimise(
+    cost: Callable[[Array], float], size: int, trials: int, random: np.random.Generator
+) -> tuple[Array, Array]:
     """Searches the unit cube. Returns the best point, and the cost of each trial."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.gaussian_process import GaussianProcessRegressor

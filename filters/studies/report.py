@@ -38,7 +38,9 @@ def table(figures: Sequence[Figure]) -> str:
     return "\n".join(f"{a:<{width}}  {b:>10}  {c:>10}  {d:>7}  {e}".rstrip() for a, b, c, d, e in rows)
 
 
-def write(folder: Path, heading: str, about: Mapping[str, Any], figures: Sequence[Figure], plots: Sequence[Plot]) -> None:
+def write(
+    folder: Path, heading: str, about: Mapping[str, Any], figures: Sequence[Figure], plots: Sequence[Plot]
+) -> None:
     rows = [{**each._asdict(), "value": float(each.value) if math.isfinite(each.value) else None} for each in figures]
     result = json.dumps({"format": FORMAT, **about, "figures": rows}, indent=2) + "\n"
     drawn = {f"plot{index}": _drawn(plot) for index, plot in enumerate(plots)}

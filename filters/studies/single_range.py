@@ -52,11 +52,14 @@ def monte_carlo(request: Request) -> Findings:
         means, deviations[name] = statistics(name, request.random("monte carlo"), positions, request.runs)
         yield from _steady(name, deviations[name], DEVIATIONS[name])
         yield from _steady(f"{name}.mean", means, MEANS[name])
-        yield Plot(f"Mean error of the {name.upper()}", "s", "m", {key: (t, means[:, n]) for n, key in enumerate(STATES)})
+        yield Plot(
+            f"Mean error of the {name.upper()}", "s", "m", {key: (t, means[:, n]) for n, key in enumerate(STATES)}
+        )
     deviations["bound"] = cramer_rao_bound(positions, factor_walk=0.01)
     deviations["bound, v constant"] = cramer_rao_bound(positions, factor_walk=0.0)
     yield from _steady("bound", deviations["bound"], DEVIATIONS["bound"])
     yield from _steady("bound.constant_v", deviations["bound, v constant"], (None,) * 4)
+    yield from _steady("bound.half_walk", cramer_rao_bound(positions, factor_walk=0.005), (None,) * 4)
     for index, (state, unit) in enumerate(STATES.items()):
         lines = {name: (t, each[:, index]) for name, each in deviations.items()}
         yield Plot(f"Standard deviation of the error in {state}", "s", unit, lines, logarithmic=True)

@@ -31,6 +31,7 @@ WAYPOINTS = [
 BEACONS_NED = np.array([(0, 0, 0), (70, 2, 1), (72, 50, 0), (68, 100, 1), (2, 102, 0), (-2, 48, 1)], dtype=float)
 SETTLED_S = 20
 
+_STARTS = 7  # the settling time of a single run is mostly luck
 _DT = 0.01
 _ACCEL_SIGMA, _GYRO_SIGMA, _FIELD_SIGMA_GAUSS, _RANGE_SIGMA_M = np.sqrt((1.384e-6, 5.97e-6, 0.08e-4, 0.01)).tolist()
 _GYRO_BIAS = math.radians(0.5)
@@ -78,7 +79,9 @@ def study(request: Request) -> Findings:
             yield Figure(name, rms(errors[kind][:, steady, axis]), theirs, unit)
         lines = {name: (t, errors[kind][0, :, axis]) for axis, name in enumerate(published)}
         yield Plot(kind.replace("_", " ").capitalize(), "s", unit, lines)
-    yield from _settling(t[~steady], errors, np.array([run.gyro_bias[~steady] for run in runs]))
+    beginning = sampled(truth, SETTLED_S, 1 / _DT)
+    starts = [_run(truth, setup, beginning, request.random("start", str(each))) for each in range(_STARTS)]
+    yield from _settling(starts, first.passage.during(SETTLED_S))
     yield from _geometry(BeaconEkf(setup, TUNING), true)
     plain_deg = np.degrees([run.plain_attitude_error for run in runs])
     plain_m = np.linalg.norm([run.plain_position_error for run in runs], axis=-1)
@@ -122,14 +125,21 @@ def _integrated(first_angles: Array, rate_b: Array) -> Array:
     return np.array(angles)
 
 
-def _settling(t: Array, errors: dict[str, Array], gyro_biases: Array) -> Findings:
+def _settling(starts: list[_Run], steady: Passage) -> Findings:
     """He reads these off his plots. Here: until the error stays under four times its later RMS, or 5 % of the bias."""
-    for kind, axes, published in (("attitude", 3, 1.0), ("position", 2, 0.6), ("velocity", 2, 1.8)):
-        sizes = np.linalg.norm(errors[f"{kind}_error"][..., :axes], axis=-1)
-        times = [settling_s(t, run[: len(t)], 4 * rms(run[len(t) :])) for run in sizes]
-        yield Figure(f"settling.{kind}", np.median(times), published, "s")
-    times = [settling_s(t, np.abs(run - _GYRO_BIAS).max(axis=1), 0.05 * _GYRO_BIAS) for run in gyro_biases]
-    yield Figure("settling.gyro_bias", np.median(times), 6.0, "s")
+
+    def sizes(passage: Passage, kind: str) -> Array:
+        return np.linalg.norm(getattr(passage, f"{kind}_error")[:, : 3 if kind == "attitude" else 2], axis=1)
+
+    def median_s(errors: list[Array], under: float) -> float:
+        times = [settling_s(starts[0].passage.t, error, under) for error in errors]
+        return float(np.median(np.nan_to_num(times, nan=np.inf)))
+
+    for kind, published in (("attitude", 1.0), ("position", 0.6), ("velocity", 1.8)):
+        time_s = median_s([sizes(run.passage, kind) for run in starts], 4 * rms(sizes(steady, kind)))
+        yield Figure(f"settling.{kind}", time_s, published, "s")
+    time_s = median_s([np.abs(run.gyro_bias - _GYRO_BIAS).max(axis=1) for run in starts], 0.05 * _GYRO_BIAS)
+    yield Figure("settling.gyro_bias", time_s, 6.0, "s")
 
 
 def _geometry(estimator: BeaconEkf, true: State) -> Findings:
