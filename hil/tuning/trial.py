@@ -9,6 +9,7 @@ from hil.tuning.parameters import Values
 
 # Sigmas that are off by a factor cost as much as an error larger by its fourth power: more than lying can gain.
 _PENALTY = 2.0
+_AS_GOOD = 1.01
 _TINY = 1e-12
 
 
@@ -34,10 +35,16 @@ class Trial:
     def cost(self) -> float:
         return math.inf if self.error is None else math.log(max(self.error, _TINY)) + _PENALTY * self.dishonesty
 
-    @property
-    def rank(self) -> tuple[bool, float]:
-        """Any honest trial comes before every other."""
-        return self.error is None or self.dishonesty > 0, self.cost
+
+def best_of(trials: Sequence[Trial], needs_honesty: bool = True) -> Trial | None:
+    """Any honest trial beats every other. Among those as good as the best, the most honest is safest on other seeds."""
+    usable = [trial for trial in trials if trial.error is not None]
+    honest = [trial for trial in usable if not trial.dishonesty and trial.nees]
+    if not (honest and needs_honesty):
+        return min(usable, key=lambda trial: trial.cost, default=None)
+    least = min(trial.cost for trial in honest)
+    close = (trial for trial in honest if trial.cost <= least + math.log(_AS_GOOD))
+    return min(close, key=lambda trial: (abs(math.log(trial.nees or 1)), trial.cost))
 
 
 def mean_of(values: Sequence[float | None]) -> float | None:

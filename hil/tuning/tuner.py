@@ -20,7 +20,7 @@ from hil.scenario.scenario import Scenario
 from hil.tuning.outcome import Outcome, Unseen, conclude, unseen_figures
 from hil.tuning.parameters import Parameter, Values, starting_values, wired, with_values
 from hil.tuning.search import search
-from hil.tuning.trial import Goal, Trial
+from hil.tuning.trial import Goal, Trial, best_of
 
 TRIALS, RESULT, TUNED = "trials.csv", "result.json", "tuned.toml"
 _HEADER = "trial,error,nees,dishonesty,problem"
@@ -89,8 +89,7 @@ class _Tuner:
         self.trials: list[Trial] = []
 
     def best(self) -> Trial | None:
-        usable = (trial for trial in self.trials if trial.error is not None)
-        return min(usable, key=lambda trial: trial.rank, default=None)
+        return best_of(self.trials, self._order.needs_honesty)
 
     def find_best(self, plan: Plan) -> Trial | None:
         scenario, order = self._scenario, self._order

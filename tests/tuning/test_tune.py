@@ -11,7 +11,7 @@ from hil.errors import InputError
 from hil.tuning.outcome import conclude, unseen_figures
 from hil.tuning.parameters import parse_parameters, wired
 from hil.tuning.search import search
-from hil.tuning.trial import Goal, score
+from hil.tuning.trial import Goal, best_of, score
 from tests.campaign.project import make_project
 from tests.support.command import hil_command
 
@@ -20,10 +20,6 @@ GOAL = Goal(ERROR, (0.6, 1.5))
 
 def row(error, nees, seed=1, verdict="pass"):
     return Row(0, seed, verdict, {ERROR: Figure(error)}, nees)
-
-
-def best_of(trials):
-    return min(trials, key=lambda trial: trial.rank)
 
 
 def test_it_tunes_a_bad_dut_and_reports_on_other_seeds(tmp_path):
@@ -91,6 +87,7 @@ def test_accuracy_is_not_bought_with_lies_or_crashes():
     candidates = [[row(0.1, 1.0), crashed], [row(1.0, 1.6)], [row(1.0, 0.1)], [row(1.0, 1.0), row(1.0, None)]]
     trials = [score(number, {}, rows, GOAL) for number, rows in enumerate([*candidates, [row(5.0, 1.0)]])]
     assert best_of(trials).error == 5
+    assert best_of([score(1, {}, [row(1.0, 1.49)], GOAL), score(2, {}, [row(1.005, 1.1)], GOAL)]).number == 2
     assert score(1, {}, [row(1.0, 9.0)], Goal(ERROR, None)).dishonesty == 0
     assert conclude(ERROR, True, trials[:1], None, None, None, "").verdict == "fail"
 
