@@ -27,7 +27,7 @@ class Study(NamedTuple):
 STUDIES = {
     "single-range": Study("Franco 2021, IST Lisbon: one beacon, unknown speed of sound", 1000, 4000, 700, 100_000, 2),
     "six-beacons": Study("Gigante 2024, Pisa: a surface vehicle with six range beacons", 1, 480.2, 30, 480.2),
-    "uav-cascade": Study("Tumminello 2022, Pisa: a drone with two filters in cascade", 1, 600, 30, 3600),
+    "uav-cascade": Study("Tumminello 2022, Pisa: a drone with two filters in cascade", 3, 600, 30, 3600),
     "ukf-architectures": Study("Shinde 2024, WPI: unscented feed-forward against feedback", 3, 180, 40, 200),
     "boat": Study("Ellingsen 2008, NTNU: a small boat with a 3DM-GX1 and an EM-411", 3, 65, 62, 600),
 }

@@ -138,6 +138,9 @@ def _settling(starts: list[_Run], steady: Passage) -> Findings:
     for kind, published in (("attitude", 1.0), ("position", 0.6), ("velocity", 1.8)):
         time_s = median_s([sizes(run.passage, kind) for run in starts], 4 * rms(sizes(steady, kind)))
         yield Figure(f"settling.{kind}", time_s, published, "s")
+    his_error = math.radians(math.hypot(*_PUBLISHED["attitude_error"][0].values()))
+    time_s = median_s([sizes(run.passage, "attitude") for run in starts], 4 * his_error)
+    yield Figure("settling.attitude.at_his_accuracy", time_s, 1.0, "s")
     time_s = median_s([np.abs(run.gyro_bias - _GYRO_BIAS).max(axis=1) for run in starts], 0.05 * _GYRO_BIAS)
     yield Figure("settling.gyro_bias", time_s, 6.0, "s")
 

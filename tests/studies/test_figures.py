@@ -62,7 +62,7 @@ def test_six_beacons():
     for name in ("roll", "pitch", "yaw", "north", "east", "vn", "ve", "settling.position", "settling.velocity"):
         assert ratios[name] < 1.25, name
     assert (values["rank.attitude"], values["rank.position"], values["rank.position.two_beacons"]) == (7, 6, 4)
-    assert values["settling.gyro_bias"] < 10
+    assert ratios["settling.gyro_bias"] < 1.25
     assert values["plain.attitude"] > 100 * values["yaw"]
     assert values["plain.position_at_end"] > 10 * values["north"]
 
