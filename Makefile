@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard hil/clock/*.[ch])
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test lint bench docs pins
 
 demo: $(VENV)/installed
 	$(BIN)/hil run boat-dropout --out runs/demo
@@ -23,6 +23,11 @@ bench: $(VENV)/installed-dev
 docs: $(VENV)/installed
 	$(BIN)/python docs/tables.py
 	$(BIN)/hil schema > fixtures/schema/scenario.schema.json
+
+pins:
+	$(PYTHON) -m venv --clear --upgrade-deps build/pins
+	build/pins/bin/pip install --quiet --group dev --editable '.[cluster,studies,tune]'
+	build/pins/bin/pip freeze --exclude-editable > requirements-dev.txt
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

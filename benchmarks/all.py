@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-BENCHMARKS = ("rig_cost", "whole_run", "gpsd_feed", "lateness", "codecs_speed")
+BENCHMARKS = ("rig_cost", "whole_run", "gpsd_feed", "lateness", "codecs_speed", "monte_carlo", "campaign_speed")
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or BENCHMARKS:

@@ -14,6 +14,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Small arrays gain nothing from more threads, and idle ones spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Debian keeps gpsd and ser2net there.
+os.environ["PATH"] += f"{os.pathsep}/usr/sbin"
+
 IN_CI = os.environ.get("CI") == "true"
 
 

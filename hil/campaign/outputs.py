@@ -12,9 +12,8 @@ from hil.campaign.plan import value_of
 from hil.campaign.row import Row
 from hil.campaign.store import Manifest
 from hil.campaign.summary import Summary, figure_names, summarise
-from hil.errors import InputError
 from hil.report.csv_file import cell
-from hil.report.page import is_our_page
+from hil.report.page import replace_page
 
 DERIVED = ("summary.json", "runs.csv", "report.html")
 
@@ -29,14 +28,7 @@ def write_outputs(folder: Path) -> Summary:
 
 def write_report(folder: Path, out: Path | None = None) -> Path:
     """Make a campaign's report again, also of one that is under way or was killed. Nothing is run."""
-    page, path = campaign_page(folder, *_read(folder)), out or folder / "report.html"
-    try:
-        if path.exists() and not is_our_page(path):
-            raise InputError(f"{path}: is not a report of navhil's; name another file with --out")
-        path.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    return path
+    return replace_page(out or folder / "report.html", campaign_page(folder, *_read(folder)))
 
 
 def write_json(path: Path, content: Any) -> None:

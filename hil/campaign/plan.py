@@ -21,7 +21,7 @@ from hil.errors import InputError
 from hil.runner.drive import choose_clock
 from hil.runner.rig import build_rig
 from hil.runner.session import run_scenario
-from hil.scenario.load import file_table, load_scenario, revised, with_keys
+from hil.scenario.load import load_scenario, revised, with_keys
 from hil.scenario.scenario import MAX_SEED, Scenario
 
 MAX_VARIANTS = 1000
@@ -49,7 +49,7 @@ class Plan:
 
     def recipe(self, scenario: Scenario) -> Recipe:
         file_names = {str(path): self._name_of(path) for path in input_files(scenario)}
-        table, folder = file_table(scenario), str(scenario.dut_folder)
+        table, folder = scenario.as_table(), str(scenario.dut_folder)
         return Recipe(table, scenario.source, folder, file_names, program_digests(scenario), self.clock)
 
     def digests(self, number: int) -> dict[str, str]:

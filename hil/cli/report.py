@@ -3,30 +3,27 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
-from hil.cli import options
-from hil.errors import InputError
+from typer import Argument, Option
 
 
 def report(
-    run: options.RunArgument,
+    run: Annotated[Path, Argument(metavar="RUN", help="A run folder, a recording, or a campaign's folder.")],
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="In place of report.html in the run folder, or beside the recording.")
+        Path | None, Option(metavar="FILE", help="In place of report.html in the folder, or beside the recording.")
     ] = None,
 ) -> None:
-    """Write a run's HTML report again, from its recording."""
+    """Write the HTML report of a run or a campaign again."""
+    from hil.campaign.outputs import write_report
+    from hil.campaign.store import holds_a_campaign
     from hil.report.escaping import printable
-    from hil.report.page import is_our_page
+    from hil.report.page import replace_page
     from hil.report.run_page import run_page
     from hil.runner.rejudge import open_run
 
-    done = open_run(run)
-    path = out or (run / "report.html" if run.is_dir() else run.with_suffix(".html"))
-    try:
-        if path.exists() and not is_our_page(path):
-            raise InputError(f"{path}: is not a report of navhil's; name another file with --out")
-        path.write_text(run_page(done.recording, done._judgement), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    if run.is_dir() and holds_a_campaign(run):
+        path = write_report(run, out)
+    else:
+        done = open_run(run)
+        beside = run / "report.html" if run.is_dir() else run.with_suffix(".html")
+        path = replace_page(out or beside, run_page(done.recording, done._judgement))
     print(printable(f"Wrote {path}"))

@@ -1,7 +1,6 @@
 """What a fault is. A kind of fault is one small class: its keys, one method and a docstring."""
 
 import dataclasses
-import difflib
 import math
 from abc import abstractmethod
 from collections import deque
@@ -15,6 +14,7 @@ from pydantic import Field, field_validator
 from hil.clock.scheduler import NS_PER_S, Scheduler, to_ns
 from hil.devices.emulator import DeviceSettings, Emulator
 from hil.devices.readings import Reading
+from hil.errors import unknown
 from hil.files.kinds import Kind
 from hil.files.schema import KeyProblem, NonNegative, Positive, Probability
 from hil.link.line import Burst, Line, Stage
@@ -141,10 +141,7 @@ class FrameFault(RepeatedFault):
         known = emulator.frame_types(settings)
         for word in self.frames if known else ():
             if word not in known:
-                folded = {each.lower(): each for each in known}
-                nearest = difflib.get_close_matches(word.lower(), folded, n=1)
-                advice = f'did you mean "{folded[nearest[0]]}"?' if nearest else f"choose from {', '.join(known)}"
-                raise KeyProblem("frames", cause=f'{self.device} sends no frame of type "{word}"; {advice}')
+                raise KeyProblem("frames", cause=f"{self.device} sends {unknown('frame of type', word, known)}")
 
     @abstractmethod
     def damage(self, frame: Burst, injection: Injection) -> list[Burst]:

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from hil.errors import RigError
+from hil.errors import InputError, RigError
 from hil.report.escaping import printable
 
 _START = '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="navhil">\n'
@@ -36,6 +36,17 @@ def html_page(title: str, body_html: str, figures: Mapping[str, Mapping[str, Any
 def is_our_page(path: Path) -> bool:
     with path.open("rb") as stream:
         return stream.read(len(_START)) == _START.encode()
+
+
+def replace_page(path: Path, page: str) -> Path:
+    """Write a report, over an earlier one and over nothing else."""
+    try:
+        if path.exists() and not is_our_page(path):
+            raise InputError(f"{path}: is not a report of navhil's; name another file with --out")
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return path
 
 
 def _plotly_js() -> str:

@@ -1,6 +1,5 @@
 """Finding a scenario, reading it, and applying the options of a run to it."""
 
-import copy
 import os
 import re
 import shlex
@@ -86,17 +85,9 @@ def revised(
     return new
 
 
-def file_table(scenario: Scenario) -> dict[str, Any]:
-    """Loads as the same scenario. `as_table` is JSON, which has no place for a DUT's infinities and dates."""
-    table = scenario.as_table()
-    if scenario.dut.config:
-        table["dut"]["config"] = copy.deepcopy(scenario.dut.config)
-    return table
-
-
 def with_keys(scenario: Scenario, values: Mapping[str, Any], blame: str) -> Scenario:
     """A copy with other values for keys at any depth, such as `faults.0.duration`. New paths count from here."""
-    table = file_table(scenario)
+    table = scenario.as_table()
     for key, value in values.items():
         try:
             _set_key(table, re.sub(r"\[(\d+)\]", r".\1", key).split("."), value)

@@ -1,5 +1,6 @@
 """The keys of a scenario file, and the rules that hold between them."""
 
+import copy
 import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
@@ -176,6 +177,8 @@ class Scenario(Table):
         """The keys that were set, as a file would hold them, with absolute paths."""
         table = self.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
         table["trajectory"]["kind"] = self.trajectory.kind
+        if self.dut.config:  # JSON has no place for its infinities and dates
+            table["dut"]["config"] = copy.deepcopy(self.dut.config)
         return {"version": VERSION, **table}
 
 

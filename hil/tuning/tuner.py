@@ -15,7 +15,7 @@ from hil.campaign.statistics import nees_bounds
 from hil.campaign.summary import figure_names
 from hil.errors import InputError, unknown
 from hil.runner.folder import claimed, writing
-from hil.scenario.load import file_table, revised
+from hil.scenario.load import revised
 from hil.scenario.scenario import Scenario
 from hil.tuning.outcome import Outcome, Unseen, conclude, unseen_figures
 from hil.tuning.parameters import Parameter, Values, starting_values, wired, with_values
@@ -133,7 +133,7 @@ class _Tuner:
         rows = ([t.number, t.error, t.nees, t.dishonesty, t.problem, *t.values.values()] for t in self.trials)
         write_table(folder / TRIALS, [[*_HEADER.split(","), *names], *rows])
         if best := self.best():
-            store.write_whole(folder / TUNED, as_toml(file_table(with_values(self._scenario, best.values))))
+            store.write_whole(folder / TUNED, as_toml(with_values(self._scenario, best.values).as_table()))
 
     def on_unseen_seeds(self, name: str, scenario: Scenario) -> Unseen:
         """As a campaign of its own, which can serve as a baseline later."""

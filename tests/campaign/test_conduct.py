@@ -11,7 +11,7 @@ import hil
 from hil.campaign.outputs import write_report
 from hil.campaign.plan import as_toml, grid, split_values
 from hil.errors import InputError
-from hil.scenario.load import built_in_scenarios, file_table, revised
+from hil.scenario.load import built_in_scenarios, revised
 from tests.campaign.project import DUT, TRACK, campaign, stored
 from tests.support.command import ENVIRONMENT
 
@@ -176,5 +176,5 @@ def test_values_may_hold_commas():
 @pytest.mark.parametrize("name", built_in_scenarios())
 def test_a_scenario_arrives_at_the_worker_as_it_was(name):
     scenario = revised(hil.load_scenario(name), {"dut": {"config": {"patience": math.inf, "day": date(2026, 6, 1)}}})
-    for table in (file_table(scenario), tomllib.loads(as_toml(file_table(scenario)))):
+    for table in (scenario.as_table(), tomllib.loads(as_toml(scenario.as_table()))):
         assert hil.load_scenario(table).model_dump() == scenario.model_dump()
