@@ -65,7 +65,7 @@ def read_nmea(line: bytes) -> Row | None:
         return None
     fields = frames[0].fields
     if frames[0].type == "HDT":
-        return {"yaw_deg": fields["values"][0]} if any(fields["values"][:1]) else None
+        return {"yaw_deg": fields["values"][0], "sentences": "HDT"} if any(fields["values"][:1]) else None
     coasting = fields.get("quality") == 6 or fields.get("mode") == "E"
     if coasting:
         fields = _as_if_measured(frames[0])
@@ -73,7 +73,18 @@ def read_nmea(line: bytes) -> Row | None:
     row.update(_course_and_speed(fields.get("course_deg"), fields.get("speed_m_s")))
     if "lat" in row:
         row["status"] = "coasting" if coasting else "ok"
-    return dict(sorted(row.items())) or None
+    own = {"sentences": frames[0].type, "time_of_day_s": fields.get("time_of_day_s")}
+    return {**dict(sorted(row.items())), **own} if row else None
+
+
+def join_sentence(estimate: Row, sentence: Row) -> bool:
+    """NMEA spreads one estimate over several sentences. Add this one if it belongs, and say whether it did."""
+    times = {row.get("time_of_day_s") for row in (estimate, sentence)} - {None}
+    if len(times) > 1 or sentence["sentences"] in estimate["sentences"]:
+        return False
+    estimate |= {key: value for key, value in sentence.items() if estimate.get(key) is None}
+    estimate["sentences"] += f" {sentence['sentences']}"
+    return True
 
 
 def _as_if_measured(frame: Frame) -> Row:

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 
 from hil.dut.estimates import Estimates
-from hil.dut.formats import Columns, Row, reader_for
+from hil.dut.formats import Columns, Row, join_sentence, reader_for
 
 _LONGEST_LINE_BYTES = 65_536
 _BATCH_ROWS = 8192
-_SENTENCES_TOGETHER_NS = 2_000_000
+_SENTENCES_TOGETHER_NS = 500_000_000  # three sentences at 4800 baud
 _LINE_END = re.compile(rb"[\r\n]+")
 
 
@@ -41,9 +41,9 @@ def read_output(
         row = read(line) if whole else None
         if row is None:
             others.append((t_ns, line.decode(errors="replace")))
-        elif format == "nmea" and rows and _is_same_fix(rows[-1], times_ns[-1], row, t_ns):
-            rows[-1] |= row
-        else:
+            continue
+        may_join = format == "nmea" and rows and t_ns - times_ns[-1] <= _SENTENCES_TOGETHER_NS
+        if not (may_join and join_sentence(rows[-1], row)):
             if len(rows) == _BATCH_ROWS:
                 estimates.add(times_ns, rows)
                 times_ns, rows = [], []
@@ -53,8 +53,3 @@ def read_output(
     estimates.close()
     errors = ((t_ns, line.decode(errors="replace")) for t_ns, line, _ in _lines(stderr))
     return estimates, list(heapq.merge(others, errors, key=lambda entry: entry[0]))
-
-
-def _is_same_fix(last: Row, last_ns: int, row: Row, t_ns: int) -> bool:
-    """NMEA spreads one estimate over several sentences, each of which adds something."""
-    return t_ns - last_ns <= _SENTENCES_TOGETHER_NS and not row.keys() <= last.keys()

@@ -68,10 +68,26 @@ def test_the_sentences_of_one_fix_make_one_estimate():
         nmea(gga.format(6)) + nmea(rmc.format("V", "E")) + nmea(gga.format(0)) + nmea(gga.format(1)).replace("33", "34")
     )
     (fixed, coasting), log = read(text, "nmea")
-    expected = {"lat": -33.5, "lon": -70.75, "height": 40, "vn": 0, "ve": 1852 / 360}
-    assert fixed == pytest.approx({**expected, "yaw_deg": 91.5, "status": "ok"})
-    assert coasting == pytest.approx({**expected, "status": "coasting"})
+    expected = {"lat": -33.5, "lon": -70.75, "height": 40, "vn": 0, "ve": 1852 / 360, "dut.time_of_day_s": 43200}
+    assert fixed == pytest.approx({**expected, "yaw_deg": 91.5, "status": "ok", "dut.sentences": "GGA RMC HDT"})
+    assert coasting == pytest.approx({**expected, "status": "coasting", "dut.sentences": "GGA RMC"})
     assert len(log) == 2
+
+
+def test_sentences_that_take_their_time_on_a_slow_line_still_make_one_estimate_a_fix():
+    bodies = [
+        "GPGGA,{},3330.0,S,07045.0,W,1,09,1.0,10.0,M,30.0,M,,",
+        "GPGLL,3330.0,S,07045.0,W,{},A",
+        "GPVTG,9,T,,M,1,N,,K",
+    ]
+    chunks = [
+        (second * 10**9 + index * 150_000_000, nmea(body.format(120000 + second)).encode())
+        for second in range(3)
+        for index, body in enumerate(bodies)
+    ]
+    estimates, _ = read_output(chunks, [], "nmea", None)
+    assert estimates.t.tolist() == [0, 1, 2]
+    assert estimates.usable("lat", "vn").all()
 
 
 def test_gpsd_reports_count_only_with_a_fix():

@@ -34,7 +34,7 @@ WITH_UNIX_TIME = DEVICES | {"unix": DEVICES["usb"] | {"firmware": "7.200"}}
         ("gps:drop,frames=gga", "frames", 'did you mean "GGA"?'),
         ("gps:drop,frames=[GGA,GPRMC]", "frames", 'did you mean "RMC"?'),
         ("imu:drop,frames=vector", "frames", 'did you mean "vectors"?'),
-        ("usb:drop,frames=imu", "frames", "choose from position, beacons, distances, version"),
+        ("usb:drop,frames=imu", "frames", "choose from beacons, distances, position, version"),
     ],
 )
 def test_the_refusal_names_the_place_and_the_cause(shorthand, key, cause, tmp_path):
