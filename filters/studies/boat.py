@@ -9,13 +9,14 @@ from filters.measurements import GpsPosition, GpsVelocity
 from filters.studies.findings import Figure, Findings, Plot, Request
 from filters.studies.voyage import Capture, Passage, rms
 from hil.nav.earth import Array
+from hil.nav.quaternion import Triple
 from hil.scenario.load import load_scenario, revised
 
 DROPOUT_S = 40, 60
 YARDSTICKS = {"nav420": (3.0, 0.4), "seapath100": (1.5, 0.05), "seapath200": (0.7, 0.03)}
 """Circular error probable in m, and velocity in m/s."""
 
-_PUBLISHED = {
+_PUBLISHED: dict[str, dict[str, Triple]] = {
     "still": {"position": (3, 3, 0.005), "velocity": (0.09, 0.09, 0.01)},
     "square": {"position": (2.1724, 1.3248, 0.3350), "velocity": (2.0428, 1.4548, 0.6307)},
     "shaken": {"position": (2.8322, 2.8322, 0.5399), "velocity": (1.3686, 1.5217, 1.3715)},
@@ -55,12 +56,13 @@ def study(request: Request) -> Findings:
 
 
 def _worst_m(passage: Passage) -> float:
-    return np.abs(passage.during(*DROPOUT_S).position_error[:, :2]).max()
+    return float(np.abs(passage.during(*DROPOUT_S).position_error[:, :2]).max())
 
 
 def _without_gyro_bias(request: Request) -> Iterator[Passage]:
     """The same runs with a GX1 that has no turn-on bias to learn, so that its own attitude is steady from the start."""
-    table = load_scenario("ellingsen-still").as_table() | {"duration": request.duration_s}
+    table = load_scenario("ellingsen-still").as_table()
+    table["duration"] = request.duration_s
     table["devices"]["imu"]["gyro_bias_deg"] = 0
     for random in request.each_run("still"):
         yield Capture(load_scenario(table, seed=int(random.integers(2**31)), faults=[_DROPOUT])).play()[0]
@@ -78,8 +80,9 @@ def _trial(name: str, seed: int, duration_s: float, faults: list[str]) -> _Trial
         return np.transpose([np.interp(t, passage.t, column) for column in columns.T[:2]])
 
     plane, true_velocity = capture.truth.plane, capture.truth.at(speeds[:, 0]).velocity_n[:, :2]
+    fixes_ned = plane.to_ned(fixes[:, 1], fixes[:, 2], plane.height_m)
     from_fixes = {
-        "position": at(fixes[:, 0], passage.position_ned) - plane.to_ned(*fixes.T[1:], plane.height_m)[:, :2],
+        "position": at(fixes[:, 0], passage.position_ned) - fixes_ned[:, :2],
         "velocity": at(speeds[:, 0], passage.velocity_error) + true_velocity - speeds[:, 1:],
     }
     return _Trial(passage, from_fixes)

@@ -64,6 +64,7 @@ def _drawn(plot: Plot) -> dict[str, Any]:
         "title": {"text": plot.title},
         "xaxis": {"title": {"text": plot.x_title}},
         "yaxis": y_axis | ({"scaleanchor": "x"} if plot.is_map else {}),
-        "height": 400,
+        "height": 420,
+        "legend": {"orientation": "h", "y": -0.18},
     }
     return {"data": data, "layout": layout}

@@ -27,7 +27,7 @@ def sampled(truth: Truth, duration_s: float, rate_hz: float) -> State:
 
 
 def noisy(random: np.random.Generator, values: Array, sigma: ArrayLike, bias: ArrayLike = 0.0) -> Array:
-    return values + bias + random.standard_normal(values.shape) * sigma
+    return values + np.asarray(bias) + random.standard_normal(values.shape) * np.asarray(sigma)
 
 
 def triples(values: Array) -> list[Any]:

@@ -26,7 +26,7 @@ MEANS = {
 """His table 8.6."""
 
 _STARTS = {"10m": (0, 6, 8), "30m": (20, 20, 10), "200m": (100, 141.42, 141.42), "1000km": (6e5, 6e5, 5.2915e5)}
-_CONVERGES = {
+_CONVERGES: dict[str, dict[str, int | None]] = {
     "lkf": {"10m": 1, "200m": 1, "1000km": 1},
     "ekf": {"10m": 1, "30m": 0, "200m": None, "1000km": None},
     "ukf": {"30m": 1, "200m": 0},
@@ -82,7 +82,7 @@ def observability(request: Request) -> Findings:
 
 def convergence(request: Request) -> Findings:
     steps, runs, lines = int(request.duration_s), min(request.runs, 100), {}
-    t = np.arange(1, steps + 1)
+    t = np.arange(1.0, steps + 1)
     for done, (name, starts) in enumerate(_CONVERGES.items()):
         request.progress("far starts", done, len(_CONVERGES))
         for start, published in starts.items():
