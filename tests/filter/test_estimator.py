@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from filters.estimators.eskf import Tuning
+from filters.estimators.eskf.screen import Screen
+from filters.measurements import Imu
 from tests.support.filter_voyage import Voyage
 
 IMU, GPS = {"model": "3dm-gx1"}, {"model": "em-411"}
@@ -13,8 +16,9 @@ ROOM = {"kind": "sinusoid", "amplitude": [4, 4, 0.3], "period": [25, 17, 11], "c
 SEA = {"kind": "circle", "radius": 60, "speed": 3, "waves": {}}
 
 
-def sail(trajectory, duration=40, faults=(), config=None, origin=None, **devices):
-    table = {"duration": duration, "trajectory": trajectory, "devices": devices or {"imu": IMU, "gps": GPS}}
+def sail(trajectory, duration=40, faults=(), config=None, origin=None, seed=1, **devices):
+    devices = devices or {"imu": IMU, "gps": GPS}
+    table = {"duration": duration, "trajectory": trajectory, "devices": devices, "seed": seed}
     voyage = Voyage(table | {"faults": list(faults)} | ({"origin": origin} if origin else {}), **config or {})
     assert voyage.pipeline.restarts == 0
     return voyage
@@ -62,8 +66,9 @@ def test_it_aligns_in_a_hard_turn(clockwise):
     assert voyage.max("yaw_deg", 30) < 5
 
 
-def test_it_gets_over_a_compass_that_lied_from_the_start():
-    voyage = sail(SLALOM, 60, [fault("magnetic-disturbance", "imu", 0, 60, field=[-0.09, 0.13, 0])])
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_it_gets_over_a_compass_that_lied_from_the_start(seed):
+    voyage = sail(SLALOM, 60, [fault("magnetic-disturbance", "imu", 0, 60, field=[-0.09, 0.13, 0])], seed=seed)
     assert voyage.max("yaw_deg", 50) < 4
 
 
@@ -192,6 +197,26 @@ def test_a_lasting_jump_is_believed_in_the_end():
 def test_a_fault_of_the_beacons(kind):
     voyage = sail(ROOM, 25, [fault(kind, "beacons", 12, 8)], imu=IMU, beacons=BEACONS)
     assert voyage.max("horizontal", 8) < 0.15
+
+
+def test_a_beacon_that_has_just_returned_is_not_believed_over_the_others():
+    faults = [fault("occlusion", "beacons", 8, 5), fault("moved-beacon", "beacons", 14, 8)]
+    assert sail(ROOM, 25, faults, imu=IMU, beacons=BEACONS).max("horizontal", 8) < 0.15
+
+
+@pytest.mark.parametrize(
+    ("rates", "turned"),
+    [([2], 0), ([2, 2], 0), ([2, -2], 0), ([2, 1, 0.5], 3.5), ([2, 0.5], 2.5), ([2, 2, 2, 1, 0.5], 7.5)],
+    ids=str,
+)
+def test_spikes_are_dropped_and_a_jolt_is_integrated_in_full(rates, turned):
+    screen, angle = Screen(Tuning()), 0.0
+    for index, rate in enumerate([0] * 20 + rates + [0] * 5):
+        if increment := screen.take(Imu(index / 100, (rate, 0, 0), (0, 0, -9.8))):
+            angle += increment.rate_b[0] * increment.dt
+        if index == 15:
+            screen.variances(0.15)
+    assert angle == pytest.approx(turned / 100)
 
 
 @pytest.mark.parametrize("role", ["imu", "gps", "beacons", "dvl"])

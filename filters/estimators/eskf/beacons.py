@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _NOWHERE = Origin(45.0, 0.0, 0.0)
 _RECENT_S = 1.2
 _PATIENCE_S = 2.0
+_PROVEN_AFTER_S = 3.0
 _SOLVE_EVERY_S = 0.25  # it costs as much as a hundred updates
 _SLOW_M_S = 1.5
 _ROUGHLY_M = 100.0
@@ -44,6 +45,8 @@ class BeaconAid:
         self._beacon_geodetic = lru_cache(maxsize=256)(self._geodetic)
         self._recent: dict[int, tuple[float, Range]] = {}
         self._gates: defaultdict[int, Gate] = defaultdict(Gate)
+        self._proven: set[int] = set()
+        """The beacons that have agreed with the filter for a while since its position was last set."""
         self._first_heard_s, self._solved_s = math.inf, -math.inf
         self._range_scatter, self._position_scatter = Scatter(0.02, 30.0), Scatter(0.02, 30.0)
 
@@ -88,6 +91,8 @@ class BeaconAid:
         if leads:
             for each, passed in zip(measured.ranges, sound, strict=True):
                 self._gates[each.address].note(time_s, passed)
+                if self._gates[each.address].agreed_for_s() > _PROVEN_AFTER_S:
+                    self._proven.add(each.address)
         if self._is_lost(navigator, time_s) and self._solve(navigator, time_s, sigma, leads, lost=True):
             return True
         if self._fixed_down is not None:
@@ -100,13 +105,15 @@ class BeaconAid:
         So it may be if that one never did agree: three distances also fit the mirror image of the true position.
         """
         core, gate = navigator.core, navigator.gates["beacons"]
-        rejecting = [each for address in self._recent if (each := self._gates[address]).rejecting(time_s)]
+        rejecting = {address: each for address in self._recent if (each := self._gates[address]).rejecting(time_s)}
         gate.note(time_s, 2 * len(rejecting) < len(self._recent))
         if gate.rejecting(time_s) and not gate.out_of_patience(_PATIENCE_S) and gate.trust_s > _RECENT_S * 5:
             # After long agreement, the likeliest cause is a change in the speed of sound.
             core.loosen(slice(RANGE_SCALE, RANGE_SCALE + 1), core.tuning.range_scale)
+        longest_s = core.tuning.gate_time
         return gate.out_of_patience(_PATIENCE_S) or any(
-            each.out_of_patience(core.tuning.gate_time) for each in rejecting
+            each.rejected_for_s() >= longest_s if address in self._proven else each.out_of_patience(longest_s)
+            for address, each in rejecting.items()
         )
 
     def _fuse_sound_ranges(self, navigator: Navigator, observation: models.Observation, leads: bool) -> list[bool]:
@@ -154,6 +161,7 @@ class BeaconAid:
         if found is not None:
             self._adopt(navigator, time_s, *found, lost)
             self._gates.clear()
+            self._proven.clear()
         elif leads and not navigator.located:
             self._range_scatter.widen()
         return found is not None

@@ -87,12 +87,16 @@ class Compass:
         declination = self._model[1] if self._model else 0.0
         sigma = _DECLINATION_SIGMA if self._model or not self._aided else _UNKNOWN_DECLINATION_SIGMA
         turn = math.remainder(declination - bearing, math.tau)
+        contradicted = heading_from_motion and abs(turn) > 3 * math.hypot(core.sigma(states.YAW), sigma)
+        if contradicted and self._model and self.distrusted_until_s > -math.inf:
+            # It has led the filter astray once, and is still wrong: the iron is on board, and turns with the vehicle.
+            self.distrusted_until_s = core.motion.time_s + _GIVE_UP_S
+        if core.motion.time_s < self.distrusted_until_s:
+            return
         if heading_from_motion:
-            if abs(turn) > 3 * math.hypot(core.sigma(states.YAW), sigma):
+            if contradicted:
                 # The motion knows better, so the field is learnt as it is found.
                 declination, sigma = bearing, _FIRST_HEADING_SIGMA
-        elif core.motion.time_s < self.distrusted_until_s:
-            return
         elif settled or (not self.has_pointed and core.tilt_sigma() < _ROUGH_TILT):
             core.turn_heading(turn, _FIRST_HEADING_SIGMA)
             # An acceleration that was felt in the wrong direction has been taken for a tilt.

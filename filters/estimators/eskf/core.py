@@ -128,10 +128,11 @@ class Core:
         self.motion.glide(dt)
         self._spread(dt, transition, noise)
 
-    def correct(self, innovation: kalman.Innovation) -> None:
+    def correct(self, innovation: kalman.Innovation, position_only: bool = False) -> None:
         # A delay shows only against the acceleration, which means little until the attitude is good.
         aligned = self.level and self.sigma(YAW) < _ALIGNED_YAW and self.speed_sigma() < _ALIGNED_M_S
-        error, self.covariance = kalman.correct(self.covariance, innovation, None if aligned else states.DELAYS)
+        held = slice(POSITION.stop, SIZE) if position_only else None if aligned else states.DELAYS
+        error, self.covariance = kalman.correct(self.covariance, innovation, held)
         self.shift(error)
         # What the aids cannot see must stay unseen about the new estimate too, or the filter grows sure without cause.
         if self.level and self._dead_reckons:
@@ -186,6 +187,11 @@ class Core:
         """`amount` is the share of their size at power-on by which they may have moved."""
         self.loosen(GYRO_BIAS, amount * self.tuning.gyro_bias)
         self.loosen(ACCEL_BIAS, amount * 2 * self.tuning.accel_bias)
+
+    def forget_the_biases(self) -> None:
+        """The IMU has been switched on again."""
+        self.reset(GYRO_BIAS, self.tuning.gyro_bias)
+        self.reset(ACCEL_BIAS, self.tuning.accel_bias)
 
     def transform(self, which: slice, matrix: Array) -> None:
         self.covariance[which, :] = matrix @ self.covariance[which, :]

@@ -69,7 +69,7 @@ class Eskf(Estimator[Tuning]):
             self._lose_imu()
         if sample.restarted:
             for navigator in self._navigators:
-                navigator.core.doubt_the_biases(math.sqrt(2))
+                navigator.core.forget_the_biases()
         increment = screen.take(sample)
         if not core.level or increment is None:
             self._level(sample)

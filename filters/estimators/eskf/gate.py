@@ -59,6 +59,9 @@ class Gate:
         self._agreed_since_s = math.inf
         self.note(time_s, True)
 
+    def agreed_for_s(self) -> float:
+        return self.accepted_s - self._agreed_since_s
+
     def rejected_for_s(self) -> float:
         return self.heard_s - self._rejected_since_s
 

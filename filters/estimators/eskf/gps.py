@@ -15,6 +15,7 @@ _HDOP_RANGE = 1.0, 50.0
 _UNMISTAKABLE_MOVE_M = 0.6  # NMEA's last digit is 0.19 m
 _STRAYING_SURPRISE = 4.0
 _CORNERING_M_S2 = 1.0
+_DOUBTFUL_SIGMAS = 3.0
 
 
 class GpsAid:
@@ -43,7 +44,7 @@ class GpsAid:
             self._adopt(navigator, fix)
             return True
         observation = self._observe(navigator, fix)
-        if gates["gps"].offer(navigator.core, observation.rows(slice(2)), time_s, navigator.has_rivals):
+        if self._take_horizontal(navigator, observation.rows(slice(2)), time_s):
             if fix.height_m is not None:
                 self._take_height(navigator, observation)
             return True
@@ -86,6 +87,17 @@ class GpsAid:
         height_m = past.motion.geodetic[2] if fix.height_m is None else fix.height_m
         geodetic, sigma = (fix.lat_deg, fix.lon_deg, height_m), core.tuning.gps_noise * self._hdop
         return models.gps_position(core, past, navigator.lever_arm("gps"), geodetic, sigma)
+
+    def _take_horizontal(self, navigator: Navigator, observation: models.Observation, time_s: float) -> bool:
+        """A doubtful velocity would leap with the position's noise, so it waits for the same fix's own velocity."""
+        core, gates = navigator.core, navigator.gates
+        doubtful = core.speed_sigma() > _DOUBTFUL_SIGMAS * core.tuning.gps_velocity_noise * self._hdop
+        expected = gates["gps velocity"].agreeing(time_s) and gates["gps velocity"].heard_s < time_s
+        waits = doubtful and expected
+        passed = gates["gps"].offer(core, observation, time_s, navigator.has_rivals, use=not waits)
+        if passed and waits:
+            core.correct(weigh(core, observation), position_only=True)
+        return passed
 
     def _take_height(self, navigator: Navigator, before: models.Observation) -> None:
         """The horizontal correction has hardly touched the height's residual, so it is not worked out anew."""

@@ -19,6 +19,7 @@ _ALIASED = 0.2  # of the power of a vibration, which would otherwise integrate t
 _SPIKE_SIGMAS = 20.0
 _SMALLEST_SPIKE = 0.8, 8.0  # rad/s, m/s^2: a bump in the road can pass for anything less
 _TRACE = 0.15
+_SPIKES_IN_A_ROW = 2
 _UNSEEN_CHANGE = np.array([0.3] * 3 + [1.0] * 3)  # of a rate or a force in one second without samples
 _STUCK_SAMPLES = 6
 _STUCK_NOISE = np.array([0.15] * 3 + [1.0] * 3)  # rad/s/√Hz, m/s^2/√Hz
@@ -37,7 +38,7 @@ class Screen:
         self._vibration = np.zeros(6)
         self._usual_dt = math.inf
         self._last: Reading = ()
-        self._withheld: Reading | None = None
+        self._withheld: list[Reading] = []
         self._readings: list[Reading] = []
         self._doubt = np.zeros(6)
         self._stuck = np.zeros(6, dtype=bool)
@@ -48,19 +49,19 @@ class Screen:
         dt, self.time_s = sample.time_s - self.time_s, sample.time_s
         reading: Reading = sample.rate_b + sample.force_b
         last, withheld = self._last, self._withheld
-        self._last, self._withheld, self.dropped_a_spike = reading, None, False
+        self._last, self._withheld, self.dropped_a_spike = reading, [], False
         if dt > LONGEST_GAP_S:
             self.history.clear()
             self._readings = []
             return None
-        if withheld is not None:
-            last = self._judge(withheld, last, reading)
-        elif dt > 1.5 * self._usual_dt:
+        if not withheld and dt > 1.5 * self._usual_dt:
             self._doubt += (_UNSEEN_CHANGE**2 + 4 * self._vibration / self._usual_dt) * dt**4
             self._doubt += self._vibration * dt * dt / self._usual_dt / 2
-        elif self._leap(reading, last) > 1:
-            self._withheld, reading = reading, last
+        elif len(withheld) < _SPIKES_IN_A_ROW and self._leap(reading, last) > 1:
+            self._withheld, reading = [*withheld, reading], last
             self._last = last
+        elif withheld:
+            last = self._judge(withheld, last, reading)
         self._usual_dt = dt if self._usual_dt == math.inf else self._usual_dt + 0.05 * (dt - self._usual_dt)
         self._readings.append(reading)
         (p, q, r, x, y, z), (a, b, c, d, e, f) = last, reading
@@ -81,16 +82,16 @@ class Screen:
         rate_limit, force_limit = self._spike_limits
         return max(math.dist(reading[:3], other[:3]) / rate_limit, math.dist(reading[3:], other[3:]) / force_limit)
 
-    def _judge(self, withheld: Reading, before: Reading, after: Reading) -> Reading:
+    def _judge(self, withheld: list[Reading], before: Reading, after: Reading) -> Reading:
         """A spike leaves no trace in the next sample, whereas a true jolt rings or lasts.
 
-        Returns what the next increment must start from: for a jolt, that also makes up for the increment before.
+        Returns what the next increment must start from: for a jolt, that also makes up for the increments before.
         """
-        self.dropped_a_spike = self._leap(after, before) < _TRACE * self._leap(withheld, before)
+        self.dropped_a_spike = self._leap(after, before) < _TRACE * min(self._leap(each, before) for each in withheld)
         if self.dropped_a_spike:
             return before
-        self._readings[-1:] = [withheld]
-        return tuple(2 * jolt - calm for jolt, calm in zip(withheld, before, strict=True))
+        self._readings[-len(withheld) :] = withheld
+        return tuple((before + 2 * np.subtract(withheld, before).sum(axis=0)).tolist())
 
     def _study(self, readings: Array) -> None:
         self._readings = []
