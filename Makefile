@@ -20,8 +20,9 @@ lint: $(VENV)/installed-dev
 bench: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/all.py
 
-docs: $(VENV)/installed
+docs: $(VENV)/installed-dev
 	$(BIN)/python docs/tables.py
+	$(BIN)/python -m tests.gallery.table
 	$(BIN)/hil schema > fixtures/schema/scenario.schema.json
 
 pins:

@@ -18,7 +18,10 @@ from hil.recording.recording import Recording
 _WINDOW_S = 20.0
 _SETTLE_S = 3.0
 # For runs that cannot be repeated exactly: what counts as well above their scatter, and as a real share of the control.
-_CLEAR, _SUSPECT, _SHARE = 6.0, 3.0, 0.2
+_CLEAR, _SUSPECT, _NOISE, _SHARE = 6.0, 3.0, 2.0, 0.2
+# The control moves a quick filter a quarter as far as sound frames shifted both ways do. One that integrates twice
+# has had a third of the time, and so moves a ninth of that.
+_LEAST_CONTROL = 1 / 36
 
 
 class Checksum(Check):
@@ -113,23 +116,27 @@ class _Trial:
         if (np.abs(leak) > np.maximum(_SUSPECT * scatter, _SHARE * np.abs(control))).any():
             again, scatter = self._mean("plus.2", "minus.2"), np.maximum(scatter, self._scatter("minus"))
             repeated = np.where(leak * again > 0, np.minimum(np.abs(leak), np.abs(again)), 0)
-            if (repeated > np.maximum(_CLEAR * scatter, _SHARE * np.abs(control))).any():
+            # Corrupt frames that get in move a key the same way as good ones do. One odd run of the plus twin
+            # moves the leak and the control in opposite ways, so it cannot pass for that.
+            along_control = np.sign(leak) * control > _SUSPECT * scatter
+            if (along_control & (repeated > np.maximum(_CLEAR * scatter, _SHARE * np.abs(control)))).any():
                 return [self._finding("corrupt", "fail", "the estimate follows a steady offset in corrupt frames")]
             if (repeated > np.maximum(_SUSPECT * scatter, _SHARE * np.abs(control))).any():
                 raise CannotJudge("the estimate may follow corrupt frames, but the DUT scatters too much to be sure")
         seen = np.abs(control) > _CLEAR * scatter
-        if seen.any() and (np.abs(leak[seen]) < _SHARE * np.abs(control[seen])).all():
-            share = float(np.max(np.abs(leak[seen] / control[seen])))
+        kept_out = seen & (np.abs(leak) < _SHARE * np.abs(control))
+        doubtful = seen & ~kept_out & (np.sign(control) * leak > _NOISE * scatter)
+        if kept_out.any() and not doubtful.any():
+            share = float(np.max(np.abs(leak[kept_out] / control[kept_out])))
             detail = "the estimate follows good frames and not corrupt ones"
             return [
                 self._finding("corrupt", "pass", detail, value=share, limit=_SHARE, unit="times"),
                 self._resync(True),
             ]
         self._require_a_control()
-        # Sound frames shifted both ways move the estimate about four times as far as the control should.
-        due = np.abs(self._mean("sound-plus", "sound-minus")) / 4
+        due = np.abs(self._mean("sound-plus", "sound-minus")) * _LEAST_CONTROL
         seen = due > _CLEAR * scatter
-        if seen.any() and (np.abs(control[seen]) < _SHARE * due[seen]).all():
+        if seen.any() and (np.abs(control[seen]) < _SUSPECT * scatter[seen]).all():
             return [self._resync(False)]
         raise CannotJudge("from run to run the DUT scatters by more than a shifted frame moves it")
 

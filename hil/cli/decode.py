@@ -12,7 +12,7 @@ import typer
 from hil.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from hil.cli.decode_input import FileInput, PortInput
+    from hil.link.byte_input import FileInput, PortInput
     from hil.wire.detect import AnyDecoder
     from hil.wire.framing import Damage, Decoder, Frame
 
@@ -46,7 +46,7 @@ def decode(
     ] = None,
 ) -> None:
     """Print each frame and each damaged stretch of a stream as a line of JSON, and a summary on stderr."""
-    from hil.cli.decode_input import FileInput, PortInput, is_port
+    from hil.link.byte_input import FileInput, PortInput, is_port
     from hil.wire.detect import AnyDecoder
 
     decoders = _decoders(protocol, checksums_optional, gx1_gains)

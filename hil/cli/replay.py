@@ -82,7 +82,5 @@ def replay(
             progress=lambda take, t, duration_s: advance(printable(f"{scenario.name} {take}"), t, duration_s),
             repeat_command=shlex.join(["hil", *sys.argv[1:]]),
         )
-    if done.folder and not done.recording.truth.knows():
-        (done.folder / "truth.csv").unlink(missing_ok=True)
     show(done.summary())
     raise Exit(EXIT_CODES["inconclusive" if done.interrupted and done.passed else done.verdict])

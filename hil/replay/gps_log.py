@@ -7,11 +7,11 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from hil.capture.tape import UNFRAMED, Piece, decode, protocol_in
-from hil.cli.decode_input import FileInput
 from hil.clock.scheduler import NS_PER_S, to_ns
 from hil.errors import InputError
 from hil.files.dates import DAY_S
 from hil.files.text import MAX_BYTES
+from hil.link.byte_input import FileInput
 from hil.link.line import BITS_PER_BYTE, line_time_ns
 from hil.replay.source import MODELS, Source, Tape
 from hil.wire.framing import Frame

@@ -56,7 +56,7 @@ def _error_panels(recording: Recording) -> Iterator[_Panel]:
     estimates = recording.estimates
     fix_t, fixes = raw_fixes(recording)
     for axis, key in enumerate(("north", "east", "down")):
-        if not estimates.usable(key).any():
+        if not (estimates.usable(key).any() and recording.truth.knows(key)):
             continue
         errors = measure.all_errors(recording, measure.Quantity(key, (key,)))
         with np.errstate(invalid="ignore"):
@@ -76,7 +76,7 @@ def _error_panels(recording: Recording) -> Iterator[_Panel]:
     ):
         traces = []
         for name, (quantity, colour) in quantities.items():
-            if estimates.usable(*quantity.keys).any():
+            if estimates.usable(*quantity.keys).any() and recording.truth.knows(*quantity.keys):
                 errors = measure.all_errors(recording, quantity)
                 traces.append(line(name, errors.t, errors.size, colour))
         if traces:

@@ -81,7 +81,8 @@ def replace_earlier_run(folder: Path) -> None:
 
 def write_results(folder: Path, recording: Recording, judgement: Judgement, wall_time_s: Callable[[], float]) -> None:
     with writing(folder):
-        write_csv(folder / "truth.csv", recording.truth.table())
+        if recording.truth.knows():
+            write_csv(folder / "truth.csv", recording.truth.table())
         write_csv(folder / "estimates.csv", recording.estimates.table())
         with (folder / "dut.log").open("w", encoding="utf-8") as log:
             log.writelines(f"{log_line(t_ns, line)}\n" for t_ns, line in recording.log())

@@ -41,8 +41,8 @@ def rejudge(path: Path, checks_file: Path | None, limits: Iterable[str]) -> Run:
     if checks_file and not (tables and isinstance(tables, list)):
         raise InputError(f"{checks_file}: has no [[checks]]")
     checks = _parse(tables or (), recording, checks_file or path)
-    for limit in limits:
-        checks = _with_limit(checks, limit, recording)
+    for kind, keys in _keys_by_kind(limits).items():
+        checks = _with_keys(checks, kind, keys, recording)
     return _judged(path, recording, checks)
 
 
@@ -80,19 +80,27 @@ def _parse(tables: CheckSources, recording: Recording, source: object) -> Sequen
     return checks or [check for check in default_checks(recording) if not lacking_truth(check, recording.truth)]
 
 
-def _with_limit(checks: Sequence[Check], limit: str, recording: Recording) -> list[Check]:
-    """Set the key in every check of that kind, or add a check if there is none."""
-    name, equals, text = limit.partition("=")
-    kind, dot, key = name.strip().partition(".")
-    if not (equals and dot):
-        raise InputError(f"--limit {limit}: write KIND.KEY=VALUE, such as position.rms=3")
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        value = text.strip()
+def _keys_by_kind(limits: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Those of one kind go together, since a new check may need several."""
+    found: dict[str, dict[str, Any]] = {}
+    for limit in limits:
+        name, equals, text = limit.partition("=")
+        kind, dot, key = name.strip().partition(".")
+        if not (equals and dot):
+            raise InputError(f"--limit {limit}: write KIND.KEY=VALUE, such as position.rms=3")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = text.strip()
+        found.setdefault(kind, {})[key] = value
+    return found
+
+
+def _with_keys(checks: Sequence[Check], kind: str, keys: Mapping[str, Any], recording: Recording) -> list[Check]:
+    """Set the keys in every check of that kind, or add a check if there is none."""
     tables = [check.as_table() for check in checks if check.kind == kind] or [{"kind": kind}]
-    with blaming(f"--limit {limit}"):
-        changed = [Check.from_table({**table, key: value}) for table in tables]
+    with blaming(" ".join(f"--limit {kind}.{key}={value}" for key, value in keys.items())):
+        changed = [Check.from_table({**table, **keys}) for table in tables]
         for check in changed:
             admit_check(check, list(recording.header.devices), recording.header.duration)
     return [*(changed.pop(0) if check.kind == kind else check for check in checks), *changed]

@@ -1,11 +1,14 @@
 """The twin runs, on real processes. The gallery holds those on the 3DM-GX1, Marvelmind and the DVL."""
 
 import sys
+from collections import Counter, defaultdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hil
+from hil.checks.checksum import Checksum, _Trial
 from hil.checks.judgement import judge
 from tests.gallery.programs import command
 
@@ -67,3 +70,40 @@ def test_sirf_binary(defect, expected):
     assert verdicts(done) == expected
     (against_raw,) = judge(done.recording, [hil.Check.from_table({"kind": "position", "vs_gps": 1.2})]).findings
     assert against_raw.value == pytest.approx(1, abs=0.2)
+
+
+class ScatteringTrial(_Trial):
+    """Takes as block means: three keys follow the frames, six do not, and each take strays by itself."""
+
+    def __init__(self, random, leaks, effect):
+        super().__init__(Checksum(), None, "gps", (0, 20), None)
+        self.strays = defaultdict(lambda: random.normal(size=(9, 1)) * 0.7 + random.normal(size=(9, 5)) * 0.7)
+        self.shifts = {
+            "plus": leaks / 2,
+            "minus": -leaks / 2,
+            "control": leaks / 2 + 1,
+            "sound-plus": 2,
+            "sound-minus": -2,
+        }
+        self.moved = effect * (np.arange(9) < 3)[:, None]
+
+    def _blocks(self, one, other):
+        first, second = (self.strays[take] + self.moved * self.shifts[take.partition(".")[0]] for take in (one, other))
+        return first - second
+
+    def _require_a_control(self):
+        pass
+
+
+@pytest.mark.parametrize(("leaks", "right", "wrong"), [(False, "pass", "fail"), (True, "fail", "pass")])
+def test_scatter_between_runs_costs_a_verdict_at_worst(leaks, right, wrong):
+    random, counts = np.random.default_rng(1), Counter()
+    for effect in (1, 5, 10, 50):
+        for _ in range(500):
+            try:
+                found = ScatteringTrial(random, leaks, effect)._steady_offset()
+                counts[effect, "fail" if any(each.verdict == "fail" for each in found) else "pass"] += 1
+            except hil.CannotJudge:
+                pass
+    assert sum(count for (_, verdict), count in counts.items() if verdict == wrong) <= 2
+    assert counts[50, right] >= 490

@@ -6,15 +6,15 @@ import tty
 
 import pytest
 
-from hil.cli import decode_input
 from hil.errors import InputError, RigError
+from hil.link import byte_input
 from tests.support.samples import GGA, SAMPLES
 
 
 @pytest.fixture
 def uart(monkeypatch):
     """A device on a pty, which sends its frames only while the port is set to its speed, and garbage otherwise."""
-    monkeypatch.setattr(decode_input, "_LISTEN_S", 0.3)
+    monkeypatch.setattr(byte_input, "_LISTEN_S", 0.3)
     master, slave = os.openpty()
     tty.setraw(slave)
     os.set_blocking(master, False)
@@ -59,8 +59,8 @@ def test_a_silent_port_is_not_waited_for_without_end(run_decode, uart):
 
 def test_a_url_is_read_until_it_vanishes(run_decode, capsys, monkeypatch):
     # pyserial discards what comes while it opens, so the server waits for the first read.
-    reading, read = threading.Event(), decode_input._read
-    monkeypatch.setattr(decode_input, "_read", lambda port: reading.set() or read(port))
+    reading, read = threading.Event(), byte_input._read
+    monkeypatch.setattr(byte_input, "_read", lambda port: reading.set() or read(port))
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(30)
 

@@ -1,3 +1,4 @@
+import re
 import sys
 
 import pytest
@@ -5,6 +6,7 @@ from mcap.reader import make_reader
 
 import hil
 from hil.recording.file import read_recording
+from tests.support.command import hil_command
 
 DUT = "import sys\nfor line in open(sys.argv[1], 'rb'): print('{\"north\": %d, \"east\": 0}' % line[20])"
 
@@ -58,3 +60,8 @@ def test_a_newer_format_is_refused(run, tmp_path, monkeypatch):
     monkeypatch.setattr("hil.recording.file.FORMAT", 0)
     with pytest.raises(hil.InputError, match="has format 1, and this navhil reads 0"):
         read_recording(run.folder)
+
+
+def test_limits_of_one_kind_may_add_a_check_that_needs_them_all(run):
+    done = hil_command("check", run.folder, "--limit", "latency.device=gps", "--limit", "latency.max=9")
+    assert re.search(r"PASS +timing +latency.max", done.stdout), done.stderr

@@ -1,4 +1,4 @@
-"""Where `hil decode` gets its bytes: a file, standard input or a serial port, in chunks as they come."""
+"""Raw bytes from a file, standard input or a serial port, in chunks as they come."""
 
 import codecs
 import gzip
