@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# More than there are cores, since the tests in real time mostly wait.
+WORKERS ?= 3
 VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard hil/clock/*.[ch])
@@ -9,7 +11,7 @@ demo: $(VENV)/installed
 	$(BIN)/hil run boat-dropout --out runs/demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal $(PYTEST_ARGS)
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal $(PYTEST_ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

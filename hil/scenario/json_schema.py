@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from hil.scenario.catalogue import entries
@@ -13,7 +14,7 @@ _PICKED_BY = {"trajectories": "kind", "devices": "model", "faults": "kind", "che
 
 def scenario_schema() -> str:
     models = {topic: {entry.name: entry.settings for entry in entries(topic) if entry.settings} for topic in _PICKED_BY}
-    everything = [Scenario, *(model for named in models.values() for model in named.values())]
+    everything: list[type[BaseModel]] = [Scenario, *(model for named in models.values() for model in named.values())]
     references, schema = models_json_schema([(model, "validation") for model in everything])
     definitions = schema["$defs"]
 
