@@ -41,9 +41,15 @@ class ErrorCheck(Check):
         statistic = _STATISTICS[key.removesuffix("_deg")]
         value, worst = statistic(errors.size), float(errors.t[np.argmax(errors.size)])
         if not np.isfinite(value):
-            return self.compare(key, value, t=worst, window=window, detail="the DUT reported NaN or infinity")
-        could_be = (statistic(errors.least), value)
-        return self.compare(key, value, could_be=could_be, t=worst if statistic is np.max else None, window=window)
+            return self.compare(
+                key, value, t=worst, window=window, detail="the DUT reported NaN or an impossible value"
+            )
+        stated_at = recording.estimates.t[errors.rows]
+        held_s = errors.t - stated_at
+        since = stated_at[np.argmax(held_s)]
+        detail = f"it fell silent at t={since:.1f} s, and was judged on its last value" if held_s.max() > 1 else ""
+        t = worst if statistic is np.max else None
+        return self.compare(key, value, could_be=(statistic(errors.least), value), t=t, window=window, detail=detail)
 
 
 class LinearErrorCheck(ErrorCheck):
@@ -70,7 +76,7 @@ class Position(LinearErrorCheck):
         beside = "" if raw_rms is None else f"raw GPS {raw_rms:.3g} m"
         if key != "vs_gps":
             finding = super().judge_limit(key, errors, window, recording)
-            return dataclasses.replace(finding, detail=finding.detail or beside)
+            return dataclasses.replace(finding, detail="; ".join(filter(None, [finding.detail, beside])))
         if not raw_rms:
             return self.finding(key, "inconclusive", window=window, detail="there is no GPS fix to compare with")
         ratio = rms(errors.size) / raw_rms

@@ -99,5 +99,5 @@ class Consistency(Check):
             yield self.finding("nees", "fail", value=value, limit=upper, window=window, detail=detail)
         else:
             caught = (upper / quantile(1 - _POWER, freedom)) ** 0.5
-            detail = f"1 is ideal; this run would show sigmas {caught:.2g} times too small"
+            detail = f"1 is ideal; rules out sigmas that are over {caught:.2g} times too small"
             yield self.finding("nees", "pass", value=value, limit=upper, window=window, detail=detail)

@@ -51,6 +51,8 @@ def judge(recording: Recording, checks: Sequence[Check]) -> Judgement:
 def _findings(recording: Recording, checks: Sequence[Check]) -> Iterator[Finding]:
     for check in checks:
         for finding in _findings_of(check, recording):
+            if finding.verdict == "inconclusive" and finding.value is None and recording.ending.blames_the_dut:
+                finding = dataclasses.replace(finding, detail=f"the DUT {recording.ending.kind} first")
             yield _in_context(finding, recording)
 
 
@@ -108,8 +110,9 @@ def _vital_signs(recording: Recording) -> Iterator[Finding]:
     keys = [key for key in (*NUMBER_KEYS, *COVARIANCE_COLUMNS) if key in estimates.numbers]
     broken = np.isinf(estimates.columns(*keys)) & estimates.usable()[:, None]
     if broken.any():
-        row, column = np.argwhere(broken)[0]
-        detail = f"{keys[column]} is NaN, infinite or no number"
+        row = np.argwhere(broken)[0, 0]
+        own = [key for key, bad in zip(keys, broken[row], strict=True) if bad and key in estimates.own_keys]
+        detail = f"{own[0]} is NaN, infinite or no number" if own else f"lat = {estimates['lat'][row]:g} is no latitude"
         count, t = int(broken.any(axis=1).sum()), float(estimates.t[row])
         yield _in_context(
             Finding("dut.finite", "accuracy", "fail", count, 0, "estimates", t=t, detail=detail), recording

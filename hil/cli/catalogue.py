@@ -58,6 +58,8 @@ def new(
     from importlib.resources import files
 
     path = Path(name if name.endswith(".toml") else f"{name}.hil.toml")
+    if path.name.startswith("."):
+        raise InputError(f'"{name}" is no name for a scenario')
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as stream:

@@ -38,6 +38,8 @@ class Estimates:
         self.status: NDArray[np.object_] = np.empty(0, dtype=object)
         self.extras: dict[str, NDArray[Any]] = {}
         """The DUT's own keys, as `dut.<key>`."""
+        self.own_keys: frozenset[str] = frozenset()
+        """The number keys that the DUT wrote itself, and that were not worked out from others."""
         self._batches: list[dict[str, NDArray[Any]]] = []
         self._extra_keys: set[str] = set()
 
@@ -116,6 +118,7 @@ class Estimates:
         A vertical that was left out stays out. The true one stands in for it during the conversion, since the two
         frames lean against each other away from the origin.
         """
+        self.own_keys = frozenset(self.numbers)
         geodetic, local = self.columns("lat", "lon", "height"), self.columns("north", "east", "down")
         has_geodetic, has_local = (~np.isnan(each[:, :2]).any(axis=1) for each in (geodetic, local))
         with np.errstate(all="ignore"):

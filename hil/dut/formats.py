@@ -18,6 +18,7 @@ Columns = Sequence[str] | Mapping[str, str] | None
 
 # What printf and Python's repr make of NaN and infinity. The line must still count, so that the value can fail.
 _NOT_A_NUMBER = re.compile(rb"(?<=[:,\[])\s*[-+]?(nan(\(\w*\))?|inf(inity)?)\s*(?=[,}\]])", re.IGNORECASE)
+_NUMBERS = re.compile(r"\s*(?:[-+\d.e]+[,;\s]+)+[-+\d.e]+\s*")
 _HEADER_SPELLINGS = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon", "heading_deg": "yaw_deg"}
 _DEGREE_UNITS, _METRE_UNITS = {"deg", "degrees", "\N{DEGREE SIGN}"}, {"m", "m_s", "mps"}
 
@@ -169,6 +170,14 @@ def reader_for(format: str, columns: Columns = None) -> Reader:
     return readers[format]
 
 
+def is_broken_estimate(line: str, format: str) -> bool:
+    """Whether a log line was most likely meant as an estimate."""
+    if format == "csv":
+        return bool(_NUMBERS.fullmatch(line))
+    looks_like_one = format == "jsonl" and line.startswith("{") and any(f'"{key}"' in line for key in KEYS)
+    return looks_like_one and _json_object(line.encode()) is None
+
+
 def advice_on(lines: Sequence[str], format: str) -> str:
     """What to tell a user whose DUT wrote these lines and no estimate."""
     raw = [line.encode() for line in lines]
@@ -177,7 +186,7 @@ def advice_on(lines: Sequence[str], format: str) -> str:
             return f"its output looks like {other}: try --format {other}"
     if objects := [row for row in map(_json_object, raw) if row]:
         return f"its JSON has the keys {', '.join(list(objects[0])[:8])}, and none is an estimate's (lat, lon, ...)"
-    if any(re.fullmatch(r"([-+\d.e]+[,;\s]+)+[-+\d.e]+\s*", line) for line in lines):
+    if any(_NUMBERS.fullmatch(line) for line in lines):
         return 'its output looks like csv without a header that we know: set format = "csv" and columns under [dut]'
     if any(line.startswith("{'") for line in lines):
         return "its output looks like Python dicts: print json.dumps(...) of each"

@@ -5,6 +5,7 @@ from typing import Any
 
 from hil.clock.scheduler import NS_PER_S
 from hil.dut.estimates import Estimates
+from hil.dut.formats import is_broken_estimate
 from hil.dut.output import read_output
 from hil.nav.earth import Array
 from hil.recording.header import Header
@@ -46,6 +47,15 @@ class Recording:
     def log(self, take: str = MAIN) -> list[tuple[int, str]]:
         """The lines of the DUT's stderr and those of its output that are no estimates, with their times in ns."""
         return self._parse(take)[1]
+
+    def notes(self) -> list[str]:
+        """What may explain a verdict without being one."""
+        texts = [*self.header.remarks, *(note.text for note in self.main.notes)]
+        broken = [line for _, line in self.log() if is_broken_estimate(line, self.header.estimate_format)]
+        # The end of a run may cut one line short.
+        if len(broken) > 1 and len(self.estimates):
+            texts.append(f"{len(broken)} lines look like estimates and could not be read, such as: {broken[0][:100]}")
+        return list(dict.fromkeys(texts))
 
     def firing_times(self, fault_index: int) -> Array:
         times = self.main.seconds(f"fault/{fault_index}")[0]

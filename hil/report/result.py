@@ -35,7 +35,7 @@ def result_table(recording: Recording, judgement: Judgement, wall_time_s: float 
                 for index, fault in enumerate(header.faults)
             ],
             "doubts": judgement.doubts,
-            "notes": [*header.remarks, *(note.text for note in recording.main.notes)],
+            "notes": recording.notes(),
             "timing": _timing(recording),
             "repeat": header.repeat_command,
             "navhil": header.navhil,

@@ -80,7 +80,7 @@ def table(judgement: Judgement) -> list[str]:
 
 
 def notes(recording: Recording) -> list[str]:
-    texts = list(dict.fromkeys([*recording.header.remarks, *(note.text for note in recording.main.notes)]))
+    texts = recording.notes()
     more = [f"and {len(texts) - _MOST_NOTES} more in result.json"] if len(texts) > _MOST_NOTES else []
     return [printable(f"note: {text}") for text in texts[:_MOST_NOTES] + more]
 

@@ -1,5 +1,6 @@
 """Judging a recording again."""
 
+import shlex
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
@@ -34,13 +35,16 @@ def open_run(path: str | PathLike[str], checks: CheckSources | None = None) -> R
     return _judged(Path(path), recording, _parse(recording.checks if checks is None else checks, recording, path))
 
 
-def rejudge(path: Path, checks_file: Path | None, limits: Iterable[str]) -> Run:
+def rejudge(path: Path, checks_file: Path | None, limits: Sequence[str]) -> Run:
     """The same with the options of `hil check`."""
     recording = _read_run(path)
     tables = recording.checks if checks_file is None else read_toml(checks_file).get("checks")
     if checks_file and not (tables and isinstance(tables, list)):
         raise InputError(f"{checks_file}: has no [[checks]]")
     checks = _parse(tables or (), recording, checks_file or path)
+    if options := [*(["--checks", str(checks_file)] if checks_file else []), *(f"--limit={each}" for each in limits)]:
+        command = shlex.join(["hil", "check", str(path), *options])
+        recording.header = recording.header.model_copy(update={"repeat_command": command})
     for kind, keys in _keys_by_kind(limits).items():
         checks = _with_keys(checks, kind, keys, recording)
     return _judged(path, recording, checks)

@@ -116,3 +116,16 @@ def test_repeat_tells_whether_a_dut_repeats(tmp_path, value, status, words):
     done = hil_command("run", tmp_path / "s.toml", "--dut", " ".join(map(str, command)), "--repeat", 3)
     assert done.returncode == status
     assert words in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("statement", "words"),
+    [
+        (f"count < 20 and {ESTIMATE}", "fell silent at t=5."),
+        (f"""{ESTIMATE}; print('{{"north": 1,}}')""", 'could not be read, such as: {"north": 1,}'),
+        ("""print('{"lat": 6325.1, "lon": 10}')""", "lat = 6325.1 is no latitude"),
+        ("""print('{"north": 0, "east": nan}')""", "east is NaN"),
+    ],
+)
+def test_the_verdict_says_what_lay_behind_a_figure(hil, tmp_path, statement, words):
+    assert words in hil.run(STILL, dut=dut(tmp_path, statement), checks=[{"kind": "position", "max": 5}]).summary()

@@ -38,6 +38,7 @@ def test_the_demo_passes_in_all_four_families_and_leaves_its_run_folder(tmp_path
     stricter = hil_command("check", tmp_path / "run", "--limit", "dropout.max_error=0.01")
     assert stricter.returncode == 1
     assert "(during no-fix on gps, 100-120 s)" in stricter.stdout
+    assert f"Repeat: hil check {tmp_path / 'run'} --limit=dropout.max_error=0.01" in stricter.stdout
 
 
 def test_a_seed_gives_the_same_estimates_byte_for_byte(hil):
