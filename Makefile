@@ -3,6 +3,8 @@ PYTHON ?= python3
 WORKERS ?= 3
 VENV := .venv
 BIN := $(VENV)/bin
+# Compiling every module of every package takes longer than fetching them, and few are ever imported.
+PIP_FLAGS := --quiet --disable-pip-version-check --no-compile
 SOURCES := pyproject.toml setup.py $(wildcard hil/clock/*.[ch])
 
 .PHONY: demo test lint bench docs pins
@@ -36,9 +38,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: $(SOURCES) | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements-dev.txt --editable .
+	$(BIN)/pip install $(PIP_FLAGS) --constraint requirements-dev.txt --editable .
 	touch $@
 
 $(VENV)/installed-dev: requirements-dev.txt $(VENV)/installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements-dev.txt
+	$(BIN)/pip install $(PIP_FLAGS) --requirement requirements-dev.txt
 	touch $@

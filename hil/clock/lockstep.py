@@ -3,6 +3,7 @@
 import time
 from functools import partial
 
+from hil.clock.awake import CoreKeeper
 from hil.clock.page import SLOTS, ClockPage
 from hil.clock.scheduler import NS_PER_S, to_ns
 from hil.clock.stop import unreachable
@@ -29,7 +30,8 @@ _HAND_OVER_BOUND_S = 0.25
 
 
 class Lockstep:
-    def __init__(self, wiring: Wiring, ports: dict[str, PtyPort], page: ClockPage) -> None:
+    def __init__(self, wiring: Wiring, ports: dict[str, PtyPort], page: ClockPage, cores: CoreKeeper) -> None:
+        self._cores = cores
         self._wiring = wiring
         self._scheduler = wiring.scheduler
         self._page = page
@@ -185,6 +187,8 @@ class Lockstep:
         self._reach_at = time.monotonic() + _REACH_EVERY_S
 
     def _show_progress(self) -> None:
-        if self._wiring.progress and time.monotonic() > self._progress_at:
+        if time.monotonic() > self._progress_at:
             self._progress_at = time.monotonic() + PROGRESS_EVERY_S
-            self._wiring.progress(self._scheduler.now_ns / NS_PER_S)
+            self._cores.look()
+            if self._wiring.progress:
+                self._wiring.progress(self._scheduler.now_ns / NS_PER_S)

@@ -57,7 +57,10 @@ class Kind(Table):
     def words(cls) -> list[str]:
         for module in cls.built_in_modules:
             importlib.import_module(module)
-        return list({**cls.defined, **installed(f"navhil.{cls.family_name}s")})
+        # In an order that does not depend on which module happened to be imported first.
+        ranks = {module: rank for rank, module in enumerate(cls.built_in_modules)}
+        defined = sorted(cls.defined, key=lambda word: ranks.get(cls.defined[word].__module__, len(ranks)))
+        return list(dict.fromkeys([*defined, *installed(f"navhil.{cls.family_name}s")]))
 
     @classmethod
     def named(cls, word: str) -> type[Self]:

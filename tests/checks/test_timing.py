@@ -65,7 +65,7 @@ def test_latency_runs_from_a_frame_to_the_next_estimate():
         ("fail", 0.2, "after RMC"),
     ]
     assert finding(made, "latency", device="gps", frame="GGA", max=1).value == 0.5
-    assert "choose from GGA, RMC" in finding(made, "latency", device="gps", frame="GGAA", max=1).detail
+    assert 'did you mean "GGA"?' in finding(made, "latency", device="gps", frame="GGAA", max=1).detail
     assert finding(made, "latency", device="imu", max=1).verdict == "inconclusive"
 
 
