@@ -7,6 +7,7 @@ each core prevents the halt, and gives way to any other work.
 
 import ctypes
 import os
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from hil.clock.library import find_library
 
 _MOST_CORES = 4  # beyond this it would burn far more than it saves
 _TICKS_TO_JUDGE = 30
+_REMEMBER_S = 20.0
 _IDLE, _STEAL = 3, 7  # columns of /proc/stat
 _LEAST_IDLE, _LEAST_STEAL = 0.2, 0.05
 
@@ -24,9 +26,19 @@ def wakes_slowly(ticks: Sequence[int]) -> bool:
 
 
 class CoreKeeper:
+    _known_slow_until = 0.0
+    """So that a run's short extra takes need not each find it out again."""
+
     def __init__(self) -> None:
         self._library: ctypes.CDLL | None = None
         self._ticks = _machine_ticks() if _may_burn_idle_time() else None
+        if self._ticks and time.monotonic() < CoreKeeper._known_slow_until:
+            self.keep_awake()
+
+    def keep_awake(self) -> None:
+        self._ticks, self._library = None, ctypes.CDLL(str(find_library()))
+        for core in os.sched_getaffinity(0):
+            self._library.navhil_keep_awake(core)
 
     def look(self) -> None:
         if self._ticks is None:
@@ -37,9 +49,8 @@ class CoreKeeper:
             return
         self._ticks = now
         if wakes_slowly(gained):
-            self._ticks, self._library = None, ctypes.CDLL(str(find_library()))
-            for core in os.sched_getaffinity(0):
-                self._library.navhil_keep_awake(core)
+            CoreKeeper._known_slow_until = time.monotonic() + _REMEMBER_S
+            self.keep_awake()
 
     def close(self) -> None:
         if self._library:
