@@ -27,12 +27,12 @@ for line in open(sys.argv[1]):
         lat, lon = float(f[2][:2]) + float(f[2][2:]) / 60, float(f[4][:3]) + float(f[4][3:]) / 60
         print(f'{{"lat": {lat}, "lon": {lon}, "sigma_north": 2, "sigma_east": 2}}')
 """
-# The peak of this process alone: wait4 would give the largest of it and its workers.
+# The peak of this process alone: getrusage would count its workers, or the process that started it.
 COORDINATOR = """
-import atexit, os, resource, sys
+import atexit, os, sys
 from hil.cli.main import main
 os.sched_setaffinity(0, map(int, sys.argv.pop().split()))
-atexit.register(lambda: print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss))
+atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
 main()
 """
 

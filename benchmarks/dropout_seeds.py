@@ -2,6 +2,8 @@
 
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -32,7 +34,8 @@ def one_seed(seed: int, vehicle: str) -> tuple[float, float, float, float, bool]
 
 def measure(seeds: int = 100) -> Iterator[tuple[str, str]]:
     for vehicle in ("none", "boat"):
-        rows = np.array([one_seed(seed, vehicle) for seed in range(1, seeds + 1)])
+        with ProcessPoolExecutor() as pool:
+            rows = np.array(list(pool.map(partial(one_seed, vehicle=vehicle), range(1, seeds + 1))))
         end_m, position_m, raw_m, velocity_m_s, _ = np.sqrt(np.mean(rows**2, axis=0))
         yield f"{vehicle}: error at the end of the dropout", f"{end_m:.1f} m RMS, worst {rows[:, 0].max():.1f} m"
         yield f"{vehicle}: position with GPS", f"{position_m:.2f} m RMS, raw fixes {raw_m:.2f} m"

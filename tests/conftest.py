@@ -18,6 +18,8 @@ settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Debian keeps gpsd and ser2net there.
 os.environ["PATH"] += f"{os.pathsep}/usr/sbin"
+# Both would otherwise announce themselves on the machine's D-Bus.
+os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = "unix:path=/dev/null/no-bus"
 
 IN_CI = os.environ.get("CI") == "true"
 

@@ -13,11 +13,13 @@ import tomli_w
 from hil.bench.file import built_in_benches
 from hil.link.pty_port import open_raw_pty
 from hil.link.speed import get_baud
+from tests.support.tools import FIRMWARE_TOOLS, require
 
 ESTIMATE = b'{"north": 0, "east": 0}\n'
 
 
 def sample_bench(name, folder, changes):
+    require(*FIRMWARE_TOOLS, *["ser2net"] * ("ser2net" in name))
     original = built_in_benches()[name]
     text = original.read_text()
     for old, new in {"../firmware": str(original.parent.parent / "firmware"), **changes}.items():

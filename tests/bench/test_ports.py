@@ -22,6 +22,7 @@ from hil.link.serial_port import PortUnavailable, explain_permission, open_seria
 from hil.link.speed import get_baud
 from tests.bench.boards import still
 from tests.support.command import hil_command, wait_until
+from tests.support.tools import require
 
 
 @pytest.fixture
@@ -35,6 +36,7 @@ def pty():
 @pytest.fixture
 def ser2net(tmp_path):
     """Serves a path, and gives the URL and the process."""
+    require("ser2net")
     servers = []
 
     def serve(path):

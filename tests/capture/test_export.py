@@ -14,6 +14,7 @@ import hil
 from hil.capture.export import export
 from hil.errors import InputError
 from tests.support.command import BIN, hil_command
+from tests.support.tools import require
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +57,7 @@ def test_gpsbabel_reads_the_exported_bytes_as_the_exported_fixes(run):
     folder = run.folder / "export"
 
     def points(format, name):
+        require("gpsbabel")
         command = ["gpsbabel", "-i", format, "-f", name, "-o", "gpx", "-F", "-"]
         text = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True, timeout=60).stdout
         return gpxpy.parse(text).tracks[0].segments[0].points

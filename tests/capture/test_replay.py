@@ -27,6 +27,7 @@ from hil.runner.session import run_scenario
 from hil.wire import gx1
 from tests.support.command import hil_command
 from tests.support.devices import Desk
+from tests.support.tools import require
 
 COUNTER = "import sys\nfor line in open(sys.argv[1], 'rb'): print('{\"north\": %d, \"east\": 0}' % len(line))"
 CARELESS = """import sys
@@ -111,6 +112,7 @@ def test_a_capture_replays_into_hil_filter_against_a_reference_with_a_fault(logs
 
 
 def test_a_capture_replays_into_gpsd_which_reports_what_pynmea2_reads(logs):
+    require("gpsd")
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]

@@ -7,6 +7,7 @@ import pytest
 import hil
 from tests.gallery.programs import command
 from tests.support.command import hil_command
+from tests.support.tools import require
 
 CIRCLE = {"duration": 30, "trajectory": {"kind": "circle", "radius": 80, "speed": 2}}
 
@@ -37,6 +38,7 @@ def test_twins_that_were_never_run_are_not_judged(folder, tmp_path):
 
 
 def test_gpsd_passes_the_default_set_although_it_restarts_the_receiver():
+    require("gpsd")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

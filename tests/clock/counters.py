@@ -10,6 +10,7 @@ from hil.clock.scheduler import Scheduler, to_ns
 from hil.dut.launch import Launch
 from hil.link.line import Line
 from hil.runner.drive import drive
+from tests.support.tools import require
 
 DUTS = Path(__file__).with_name("duts")
 START = datetime(2026, 6, 1, 12, tzinfo=UTC)
@@ -100,8 +101,9 @@ def python(code):
 
 
 def compiled(source, folder, *flags):
+    compiler = "g++" if source.endswith(".cpp") else "cc"
+    require(compiler)
     program = folder / "-".join([Path(source).stem, *(flag.strip("-").replace("=", "-") for flag in flags)])
     if not program.exists():
-        compiler = "g++" if source.endswith(".cpp") else "cc"
         subprocess.run([compiler, "-pthread", *flags, DUTS / source, "-o", program], check=True)
     return program

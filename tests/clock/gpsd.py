@@ -8,12 +8,13 @@ from hil.runner.drive import drive
 from hil.runner.rig import build_rig
 from hil.scenario.load import parse_scenario
 from tests.clock.counters import START, Take
+from tests.support.tools import require
 
 
 def run_gpsd(folder, *flags, duration_s=20):
     """Its reports with their times. They name the port, whose folder differs from take to take."""
-    program = shutil.which("gpsd") or shutil.which("gpsd", path="/usr/sbin")
-    assert program, "gpsd is not installed"
+    require("gpsd")
+    program = shutil.which("gpsd")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         number = probe.getsockname()[1]
     paths = {}

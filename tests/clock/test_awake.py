@@ -28,7 +28,9 @@ def test_only_a_machine_that_is_held_back_while_it_has_time_to_spare_is_kept_awa
 def test_each_core_gets_a_thread_of_the_lowest_priority_until_the_take_ends(monkeypatch):
     looks = itertools.count()
     monkeypatch.setattr(awake, "_may_burn_idle_time", lambda: True)
-    monkeypatch.setattr(awake, "_machine_ticks", lambda: [next(looks) * 20 * share for share in (1, 0, 0, 1, 0, 0, 0, 1)])
+    monkeypatch.setattr(
+        awake, "_machine_ticks", lambda: [next(looks) * 20 * share for share in (1, 0, 0, 1, 0, 0, 0, 1)]
+    )
     monkeypatch.setattr(awake.CoreKeeper, "_known_slow_until", 0.0)
     wait_until(lambda: idle_threads() == 0, "the threads of earlier takes to end")
     keeper = awake.CoreKeeper()

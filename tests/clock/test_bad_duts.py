@@ -9,6 +9,7 @@ import pytest
 from hil.dut import process_observer, process_output, process_watch
 from hil.errors import InputError
 from tests.clock.counters import DUTS, Counters, compiled, python
+from tests.support.tools import require
 
 both_clocks = pytest.mark.parametrize("clock", ["lockstep", "realtime"])
 
@@ -107,6 +108,7 @@ def test_a_static_program_is_out_of_reach(programs, prefix):
 
 
 def test_a_program_with_the_mark_of_go_is_out_of_reach(programs, tmp_path):
+    require("objcopy")
     (tmp_path / "mark").write_bytes(b"\xff Go buildinf:")
     marking = ["--add-section", f".go.buildinfo={tmp_path / 'mark'}"]
     subprocess.run(["objcopy", *marking, compiled("echo.c", programs), tmp_path / "marked"], check=True)

@@ -7,6 +7,9 @@ import pytest
 
 from tests.support.command import ENVIRONMENT
 from tests.support.docs import PAGES, ROOT, blocks
+from tests.support.tools import FIRMWARE_TOOLS, require
+
+NEEDS = {"bench.md": FIRMWARE_TOOLS}
 
 
 def name_of(page):
@@ -15,6 +18,7 @@ def name_of(page):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if any(kind == "sh" for _, kind, _ in blocks(p))], ids=name_of)
 def test_the_examples_run(page, tmp_path):
+    require(*NEEDS.get(page.name, ()))
     environment = {key: value for key, value in ENVIRONMENT.items() if not key.startswith("PYTEST_")}
     for name, language, text in blocks(page):
         if name:

@@ -10,6 +10,7 @@ from hil.wire.nmea import NmeaDecoder
 from hil.wire.sirf import SirfDecoder
 from tests.support.devices import Desk
 from tests.support.feeding import fields_by_type
+from tests.support.tools import require
 
 NOON_S = 43_200
 ALL_SEVEN = dict.fromkeys(("GGA", "GLL", "GSA", "GSV", "RMC", "VTG", "ZDA"), 1)
@@ -55,5 +56,6 @@ def errors_ned(desk, fixes):
 
 
 def gpsdecode(stream, kind):
+    require("gpsdecode")
     output = subprocess.run(["gpsdecode"], input=stream, capture_output=True, check=True, timeout=30).stdout
     return [report for report in map(json.loads, output.splitlines()) if report["class"] == kind]

@@ -12,6 +12,7 @@ import pytest
 import hil
 from hil.wire.sirf import SirfDecoder
 from tests.em411.receiver import good
+from tests.support.tools import require
 
 CHECKS = [
     {"kind": "startup", "max": 4},
@@ -25,6 +26,7 @@ MODES = {"listening": "-b", "switching to binary": ""}
 
 
 def run_gpsd(options, checks, faults=(), **receiver):
+    require("gpsd")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -72,6 +74,7 @@ def test_gpsd_reports_the_true_position_for_the_time_that_it_states(mode):
 
 
 def test_gpsbabel_reads_a_rendered_stream_back_to_the_trajectory(tmp_path):
+    require("gpsbabel")
     (tmp_path / "midnight.toml").write_text(
         "duration = 40\nstart = 2026-12-31T23:59:40Z\norigin = { lat = -33.9, lon = -70.7, height = 600 }\n"
         'trajectory = { kind = "circle", radius = 80, speed = 6 }\ndevices.gps = { model = "em-411", noise = false }\n'

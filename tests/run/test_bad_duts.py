@@ -84,7 +84,7 @@ def test_a_stopped_rig_leaves_no_process_and_keeps_what_was_recorded(tmp_path, s
         ESTIMATE,
         'if count == 2000: open("pid.new", "w").write(str(os.getpid())); os.rename("pid.new", "pid")',
     )
-    (tmp_path / "long.toml").write_text('duration = 9000\ntrajectory.kind = "still"\ndevices.gps.model = "em-411"\n')
+    (tmp_path / "long.toml").write_text('duration = 3000\ntrajectory.kind = "still"\ndevices.gps.model = "em-411"\n')
     (tmp_path / "dut.py").write_text((tmp_path / "dut.py").read_text() + "    sum(range(20000))\n")
     (tmp_path / "tmp").mkdir()
     arguments = [BIN / "hil", "run", "long.toml", "--dut", " ".join(map(str, command)), "--out", "run"]
