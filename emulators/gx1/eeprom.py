@@ -8,11 +8,9 @@ from hil.nav.quaternion import Triple
 from hil.wire.gx1_table import MAG, TICK_FACTOR_NS, Address, GainScales
 
 _BAUDS = {129: 19200, 64: 38400, 21: 115200}
-_FACTORY_BAUD = 38400
 _BAUD_CLOCK_HZ = 2_500_000  # the three known codes are dividers of this, less one
 
 FILTER_GAIN_ADDRESSES = (Address.ACCEL_GAIN, Address.MAG_GAIN, Address.BIAS_GAIN)
-FACTORY_FILTER_GAINS = (500, 500, 50)
 HARD_IRON_ADDRESSES = (Address.HARD_IRON_X, Address.HARD_IRON_Y, Address.HARD_IRON_Z)
 _GAIN_SCALE_ADDRESSES = (Address.ACCEL_GAIN_SCALE, Address.GYRO_GAIN_SCALE, Address.MAG_GAIN_SCALE)
 _TICK_FACTORS = {
@@ -28,7 +26,8 @@ _FACTORY: dict[int, int] = {
     Address.NODE: 1,
     Address.BIAS_COMPENSATION: 1,
     Address.FILTER_ON: 1,
-    **dict(zip(FILTER_GAIN_ADDRESSES, FACTORY_FILTER_GAINS, strict=True)),
+    **dict(zip(FILTER_GAIN_ADDRESSES, (500, 500, 50), strict=True)),
+    **dict.fromkeys(HARD_IRON_ADDRESSES, 0),
     Address.TICK_1: 16,
     Address.TICK_2: 16,
     Address.TICK_3: 256,
@@ -44,6 +43,7 @@ class Eeprom:
                 "%s: a real 3DM-GX1 runs at 19200, 38400 or 115200 baud, not at %d", name, settings.baud
             )
             baud_code = round(_BAUD_CLOCK_HZ / settings.baud) - 1
+        self._assume = settings.assume
         self._bauds = {**_BAUDS, baud_code: settings.baud}
         self._words: dict[int, int] = {
             **_FACTORY,
@@ -56,13 +56,13 @@ class Eeprom:
             self[address] = value
 
     def __getitem__(self, address: int) -> int:
-        return self._words.get(address, 0)
+        return self._words.get(address, self._assume.blank_word)
 
     def __setitem__(self, address: int, value: int) -> None:
         self._words[address] = value & 0xFFFF
 
     def baud(self) -> int:
-        return self._bauds.get(self[Address.BAUD_CODE], _FACTORY_BAUD)
+        return self._bauds.get(self[Address.BAUD_CODE], self._assume.fallback_baud)
 
     def tick_ns(self) -> int:
         factors = (self[at] if self[at] in allowed else _FACTORY[at] for at, allowed in _TICK_FACTORS.items())

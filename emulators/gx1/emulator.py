@@ -4,7 +4,7 @@ from emulators.gx1 import shifting
 from emulators.gx1.clock import TickClock
 from emulators.gx1.eeprom import Eeprom
 from emulators.gx1.firmware import Firmware
-from emulators.gx1.requests import Inbox, Request
+from emulators.gx1.requests import SET_CONTINUOUS, Inbox, Request
 from emulators.gx1.sensors import Sensors
 from emulators.gx1.settings import Gx1Settings
 from hil.clock.scheduler import NS_PER_S, to_ns
@@ -88,9 +88,14 @@ class Gx1Emulator(Emulator[Gx1Settings]):
         self._plain_ticks = self._cycle_ticks(None)
         self._tick = -self._plain_ticks
         self._begin_cycle(self._plain_ticks)
+        if assume.announce_stream and (streamed := self._firmware.streamed):
+            reply = REPLIES[SET_CONTINUOUS]
+            self.site.line.send(self._firmware.frame(reply, bytes([streamed.command])), reply.type)
 
     def _cycle_ticks(self, request: Request | None) -> int:
         replies = [reply for reply in (self._firmware.streamed, request and request.reply) if reply]
+        if request and self.settings.assume.stream_at_once and (first := request.record_to_stream()):
+            replies.append(first)
         byte_count = sum(reply.length for reply in replies)
         if request and not request.reply:
             byte_count += len(unknown_command_reply(request.command))
@@ -134,6 +139,8 @@ class Gx1Emulator(Emulator[Gx1Settings]):
         self._busy_until = None
         self._inbox.queue.popleft()
         line.send(firmware.answer(request), request.reply.type if request.reply else UNKNOWN_COMMAND)
+        if self.settings.assume.stream_at_once and (first := request.record_to_stream()):
+            line.send(firmware.frame(first), first.type)
         if self.settings.assume.baud_at_once:
             line.baud = self._eeprom.baud()
         self._plain_ticks = self._cycle_ticks(None)

@@ -28,6 +28,7 @@ class Firmware:
         self._captured: list[Sample] | None = None
         self._least_field: list[int] = []
         self._most_field: list[int] = []
+        self._field_sum, self._field_samples = [0, 0, 0], 0
         self._stream(eeprom[Address.CONTINUOUS])
         self._reload()
         self._commands: dict[int, Callable[[bytes], Sequence[int] | None]] = {
@@ -62,6 +63,8 @@ class Firmware:
             self._stabiliser.align(sample)
         elif self._filter_on:
             self._stabiliser.update(sample, dt_s)
+        elif not self._assume.freeze_unfiltered:
+            self._stabiliser.align(sample)
         if self._captured is not None:
             self._captured.append(sample)
 
@@ -149,18 +152,24 @@ class Firmware:
 
     def _start_hard_iron(self, _: bytes) -> None:
         self._least_field, self._most_field = [], []
+        self._field_sum, self._field_samples = [0, 0, 0], 0
         self._store_hard_iron((0, 0, 0))
 
     def _sample_hard_iron(self, _: bytes) -> Sequence[int]:
         field = [self._mag_counts(gauss) for gauss in self.records.raw_sample[:3]]
         self._least_field = list(map(min, self._least_field or field, field))
         self._most_field = list(map(max, self._most_field or field, field))
+        self._field_sum = [total + count for total, count in zip(self._field_sum, field, strict=True)]
+        self._field_samples += 1
         return field + self._least_field + self._most_field
 
     def _finish_hard_iron(self, arguments: bytes) -> Sequence[int]:
         kind, down_milligauss = struct.unpack(">Bh", arguments)
         offsets = [round((least + most) / 2) for least, most in zip(self._least_field, self._most_field, strict=True)]
+        if offsets and self._assume.hard_iron_mean:
+            offsets = [round(total / self._field_samples) for total in self._field_sum]
         if offsets and kind == _PLANAR_CALIBRATION:
-            offsets[2] = min(max(offsets[2] - self._mag_counts(down_milligauss / 1000), -32768), 32767)
+            down = offsets[2] - self._mag_counts(down_milligauss / 1000)
+            offsets[2] = min(max(down, -32768), 32767) if self._assume.planar_z else 0
         self._store_hard_iron(offsets or [0, 0, 0])
         return offsets or [0, 0, 0]

@@ -12,18 +12,23 @@ from hil.nav import quaternion
 from hil.nav.quaternion import Quaternion
 from hil.wire import gx1_table as table
 from hil.wire.gx1 import fit, pack
-from hil.wire.gx1_table import G_M_S2, STANDARD_GAINS, GainScales, Reply
+from hil.wire.gx1_table import STANDARD_GAINS, GainScales, Reply
 
 Words = Sequence[int]
 
 _COUNTS_PER_RAD = 1 / radians(table.EULER[0].unit(STANDARD_GAINS))
 _COUNTS_PER_UNIT = 1 / table.QUATERNION.unit(STANDARD_GAINS)
-_RAW_ZERO = 32768
+_VECTOR_UNITS = ("_gauss", "_m_s2", "_rad_s")
 
 
 def saturated(reply: Reply, words: Words) -> bytes:
     fields = [field for field in reply.fields for _ in range(field.words)]
     return pack(reply, [fit(field, word) for field, word in zip(fields, words, strict=True)])
+
+
+def _wrapped(reply: Reply, words: Words) -> Words:
+    in_vector = [field.name.endswith(_VECTOR_UNITS) for field in reply.fields for _ in range(field.words)]
+    return [(word + 32768) % 65536 - 32768 if wraps else word for word, wraps in zip(words, in_vector, strict=True)]
 
 
 class Records:
@@ -37,6 +42,7 @@ class Records:
         self.tare: Quaternion | None = None
         """The attitude that is to read as level and north."""
         self._sensors, self._stabiliser, self._assume = sensors, stabiliser, assume
+        self._gravity_n = 0.0, 0.0, -assume.stab_gravity
         self._parts: dict[int, list[Callable[[], Words]]] = {}
         self.set_gain_scales(STANDARD_GAINS)
 
@@ -53,7 +59,7 @@ class Records:
         try:
             return pack(reply, words)
         except struct.error:
-            return saturated(reply, words)
+            return saturated(reply, _wrapped(reply, words) if self._assume.wrap_vectors else words)
 
     def _plan(self, reply: Reply) -> list[Callable[[], Words]]:
         stabilised = reply.type.startswith("stab-")
@@ -102,7 +108,7 @@ class Records:
 
     def _stab_accel(self) -> Words:
         quat_bn = quaternion.conjugate(self._stabiliser.quat_nb)
-        return self._vector(*quaternion.rotate(quat_bn, (0.0, 0.0, -G_M_S2)), self._per_m_s2)
+        return self._vector(*quaternion.rotate(quat_bn, self._gravity_n), self._per_m_s2)
 
     def _attitude(self, stabilised: bool) -> Quaternion:
         quat_nb = self._stabiliser.quat_nb if stabilised else instantaneous(self.sample)
@@ -128,4 +134,5 @@ class Records:
 
     def _raw_codes(self) -> Words:
         counts = 3 * [self._per_gauss] + 3 * [self._per_m_s2] + 3 * [self._per_rad_s]
-        return [_RAW_ZERO + round(value * each / 2) for value, each in zip(self.raw_sample, counts, strict=True)]
+        zero, scale = self._assume.raw_zero, self._assume.raw_scale
+        return [zero + round(value * each * scale) for value, each in zip(self.raw_sample, counts, strict=True)]

@@ -3,10 +3,11 @@
 from collections import deque
 from typing import NamedTuple
 
-from emulators.gx1.settings import Assumptions
+from emulators.gx1.settings import STREAMABLE, Assumptions
 from hil.clock.scheduler import NS_PER_S
 from hil.wire.gx1_table import COMMANDS, Reply
 
+SET_CONTINUOUS = 0x10
 _DEPTH = 15
 
 
@@ -16,6 +17,11 @@ class Request(NamedTuple):
     """None if it is to be answered as unknown."""
     free_bytes: bytes = b""
     """Its arguments without the guard bytes."""
+
+    def record_to_stream(self) -> Reply | None:
+        if self.reply and self.command == SET_CONTINUOUS and self.free_bytes[0] in STREAMABLE:
+            return COMMANDS[self.free_bytes[0]]
+        return None
 
 
 class Inbox:
@@ -36,8 +42,21 @@ class Inbox:
             if reply is None or len(self._partial) > len(reply.arguments):
                 request = self._parse(reply)
                 self._partial.clear()
-                if request and len(self.queue) < _DEPTH:
-                    self.queue.append(request)
+                if request:
+                    self._enqueue(request)
+
+    def _enqueue(self, request: Request) -> None:
+        # Any two requests fit in the queue, so the one being served is never overwritten.
+        while self._assume.overwrite_queue and not self._has_room(request):
+            self.queue.pop()
+        if self._has_room(request):
+            self.queue.append(request)
+
+    def _has_room(self, request: Request) -> bool:
+        if not self._assume.queue_counts_bytes:
+            return len(self.queue) < _DEPTH
+        commands = [each.command for each in (*self.queue, request)]
+        return len(commands) + sum(len(COMMANDS[each].arguments) for each in commands if each in COMMANDS) <= _DEPTH
 
     def _parse(self, reply: Reply | None) -> Request | None:
         command, *arguments = self._partial
@@ -46,4 +65,6 @@ class Inbox:
         pairs = list(zip(arguments, reply.arguments, strict=True))
         if any(guard not in (None, byte) for byte, guard in pairs):
             return Request(command, None) if self._assume.answer_bad_guard else None
-        return Request(command, reply, bytes(byte for byte, guard in pairs if guard is None))
+        request = Request(command, reply, bytes(byte for byte, guard in pairs if guard is None))
+        bad_stream = command == SET_CONTINUOUS and any(request.free_bytes) and not request.record_to_stream()
+        return Request(command, None) if bad_stream and self._assume.refuse_bad_stream else request

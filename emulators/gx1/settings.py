@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from hil.devices.emulator import Baud, DeviceSettings
 from hil.errors import unknown
 from hil.files.schema import InputFile, KeyProblem, NonNegative, Positive, Table, Vector
-from hil.wire.gx1_table import REPLIES, Address
+from hil.wire.gx1_table import G_M_S2, REPLIES, Address
 
 STREAMABLE = frozenset(command for command, reply in REPLIES.items() if not reply.arguments) - {0x06, 0x41}
 """Commands that take no arguments and change nothing."""
@@ -15,6 +15,7 @@ LOG_COLUMNS = ("t", "gx", "gy", "gz", "ax", "ay", "az", "mx", "my", "mz")
 
 Word = Annotated[int, Field(ge=0, le=65535)]
 _GainScale = Annotated[int, Field(ge=1, le=32767)]
+_Gain = Annotated[int, Field(ge=1, le=32767)]
 _Work = Annotated[float, Field(ge=0.001, le=1)]
 _Pause = Annotated[float, Field(ge=0, le=60)]
 _Lag = Annotated[float, Field(ge=0.1)]
@@ -53,22 +54,52 @@ class Assumptions(Table):
     """true answers the byte 0x00 as an unknown command; false ignores it."""
     answer_bad_guard: bool = False
     """true answers a request with a wrong guard byte as an unknown command; false ignores it."""
+    refuse_bad_stream: bool = False
+    """true answers 0x10 as an unknown command if its record cannot stream; false accepts it and stops streaming."""
+    stream_at_once: bool = False
+    """true sends the first streamed frame right after the answer to 0x10; false sends it a cycle later."""
+    announce_stream: bool = False
+    """true sends the answer to 0x10, unasked, before a stream that starts at power-on."""
+    queue_counts_bytes: bool = False
+    """true lets the queue hold as many whole requests as fit in 15 bytes; false lets it hold 15 requests."""
+    overwrite_queue: bool = False
+    """true lets a request that finds the queue full replace the newest ones in it; false drops it whole."""
     request_timeout: Positive | None = None
     """Forget half a request after this long without a byte, s. Left out, it waits for ever."""
     baud_at_once: bool = False
     """true applies a baud code right after the reply to its write; false waits for a power cycle."""
+    fallback_baud: Baud = 38400
+    """The line's speed when the stored baud code is unknown."""
+    blank_word: Word = 0
+    """What an EEPROM word with no known meaning reads until it is written."""
     keep_tare: bool = True
     """A tare outlasts a power cycle."""
     tare_vectors: bool = True
     """A tare turns the vectors as well as the orientation."""
     positive_q0: bool = True
     """Quaternions have q0 >= 0; false lets the stabilised one run on without a jump."""
+    wrap_vectors: bool = False
+    """true wraps a vector's component that does not fit its word; false saturates it."""
+    raw_zero: Word = 32768
+    """The raw code of a sensor that reads zero."""
+    raw_scale: Annotated[float, Field(ge=-100, le=100)] = 0.5
+    """Raw codes for each count of the scaled word."""
+    hard_iron_mean: bool = False
+    """true takes the mean of the samples as the hard-iron offset; false takes the middle of each axis's extremes."""
+    planar_z: bool = True
+    """A planar calibration finds the z offset from the given vertical field; false stores 0 for it."""
     self_test: Vector = (0.9, 2.943, 0.2)
     """How far a self-test shifts the gyros (rad/s), accelerometers (m/s^2) and magnetometers (gauss)."""
     filter_time: _Lag = 2.0
-    """The time constant with which stabilised outputs follow gravity and the field at a gain of 500, s."""
+    """The time constant with which stabilised outputs follow gravity and the field at `nominal_gains`, s."""
     bias_time: _Lag = 20.0
-    """The time constant with which the device learns its gyro bias at the factory gains, s."""
+    """The time constant with which the device learns its gyro bias at `nominal_gains`, s."""
+    nominal_gains: tuple[_Gain, _Gain, _Gain] = (500, 500, 50)
+    """The gain words (accelerometer, magnetometer, bias) at which those two times hold. Others act in proportion."""
+    freeze_unfiltered: bool = True
+    """Stabilised outputs freeze while the filter is off (word 122 at 0); false lets them follow each sample."""
+    stab_gravity: Annotated[float, Field(ge=0, le=100)] = G_M_S2
+    """The length of the stabilised acceleration, m/s^2."""
 
 
 class Gx1Settings(DeviceSettings):
