@@ -18,6 +18,9 @@ _NO_HDOP = 50.0
 _FULL_LOCK = 0x00BF
 _OVERDETERMINED = 0x0200
 _WGS_84 = 21
+# Packing zeroes the bytes that belong to no field. The first of them is the MID.
+_GEODETIC_MASK = syntax.GEODETIC_LAYOUT.pack(*syntax.GEODETIC_LAYOUT.unpack(b"\xff" * syntax.GEODETIC_LAYOUT.size))
+_UNMODELLED_AT = [at for at, byte in enumerate(_GEODETIC_MASK) if at and not byte]
 
 
 def gps_time(utc: datetime) -> tuple[int, int]:
@@ -40,7 +43,7 @@ def navigation(fix: Fix, climb_m_s: float) -> bytes:
     return framed(packed(syntax.NAVIGATION, syntax.NAVIGATION_LAYOUT, Navigation._make([*motion, *rest])))
 
 
-def geodetic(fix: Fix, climb_m_s: float, range_error_m: float) -> bytes:
+def geodetic(fix: Fix, climb_m_s: float, range_error_m: float, filler: int) -> bytes:
     """`range_error_m` times the DOPs gives the errors that the frame states."""
     utc = fix.time + timedelta(microseconds=500)
     week, ms = gps_time(fix.time)
@@ -72,7 +75,15 @@ def geodetic(fix: Fix, climb_m_s: float, range_error_m: float) -> bytes:
             horizontal_error_cm=unsigned((fix.hdop or 0) * range_error_m * 100, 32),
             vertical_error_cm=unsigned((fix.vdop or 0) * range_error_m * 100, 32),
         )
-    return framed(packed(syntax.GEODETIC, syntax.GEODETIC_LAYOUT, message))
+    return framed(geodetic_payload(message, bytes([filler]) * syntax.GEODETIC_LAYOUT.size))
+
+
+def geodetic_payload(message: Geodetic, background: bytes) -> bytes:
+    """The bytes that belong to no field are those of `background`."""
+    payload = bytearray(packed(syntax.GEODETIC, syntax.GEODETIC_LAYOUT, message))
+    for at in _UNMODELLED_AT:
+        payload[at] = background[at]
+    return bytes(payload)
 
 
 def tracking(time: datetime, satellites: Sequence[Satellite]) -> bytes:

@@ -82,9 +82,10 @@ class NmeaCommands:
             return
         sentence = _SENTENCE_NUMBERS[int(number)]
         if query:
-            self._firmware.due.add(sentence)
+            self._firmware.query(sentence)
         else:
             self._memory.set_rate(sentence, int(period_s), checksum)
+            self._firmware.begin_period(sentence)
 
 
 class _Rejected(Exception):
@@ -155,7 +156,8 @@ class BinaryCommands:
         message = syntax.type_of(mid)
         if mode == 0 and message in MESSAGES:
             self._memory.periods_s[message] = period_s
+            self._firmware.begin_period(message)
         elif mode == 1 and message in MESSAGES:
-            self._firmware.due.add(message)
+            self._firmware.query(message)
         elif mode == 1 or period_s:
             raise _Rejected  # it can switch off what it never sends, but not send it

@@ -34,7 +34,7 @@ class Em411Emulator(Emulator[Em411Settings]):
             readiness=settings.start,
         )
         self._firmware: Firmware | None = None
-        self._commands: NmeaCommands | BinaryCommands | None = None
+        self._commands: list[NmeaCommands | BinaryCommands] = []
 
     def power_on(self) -> None:
         if self._firmware:
@@ -42,7 +42,7 @@ class Em411Emulator(Emulator[Em411Settings]):
         self._start()
 
     def receive(self, data: bytes) -> None:
-        if self._commands and (restart := self._commands.feed(data)):
+        if restart := next(filter(None, (commands.feed(data) for commands in self._commands)), None):
             self._stop(restart)
             silent_ns = max(self.site.now_ns, self.site.line.free_ns)
             self.site.call_at(silent_ns + to_ns(self.settings.restart_pause), self._start)
@@ -66,15 +66,16 @@ class Em411Emulator(Emulator[Em411Settings]):
     def _start(self) -> None:
         self.site.line.baud = self._memory.baud
         self._firmware = Firmware(self._epochs, self._memory, self._random)
-        if self._memory.protocol == "nmea":
-            self._commands = NmeaCommands(self._firmware, self.settings.strict_commands)
-        else:
-            self._commands = BinaryCommands(self._firmware)
+        self._commands = []
+        if self._memory.protocol == "nmea" or self.settings.foreign_commands:
+            self._commands.append(NmeaCommands(self._firmware, self.settings.strict_commands))
+        if self._memory.protocol == "sirf" or self.settings.foreign_commands:
+            self._commands.append(BinaryCommands(self._firmware))
 
     def _stop(self, restart: Restart) -> None:
         if self._firmware:
             self._firmware.stop()
-        self._commands = None
+        self._commands = []
         if restart == "factory":
             self._memory = Memory()
         else:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import timedelta
 
 import numpy as np
@@ -31,6 +31,8 @@ class Firmware:
         self._outbox: deque[Typed] = deque()
         self._stopped = False
         self._cycles = 0
+        self._first_cycles: dict[str, int] = {}
+        self._last_report: Report | None = None
         self._busy_until_ns = -NS_PER_S
         now_s = self._site.now_ns / NS_PER_S
         self._navigator = Navigator(self._settings, memory, self._site.start, now_s)
@@ -46,6 +48,19 @@ class Firmware:
     def reply(self, frame: bytes, type: str) -> None:
         if len(self._outbox) < _MOST_WAITING_FRAMES:
             self._send([(frame, type)])
+
+    def query(self, name: str) -> None:
+        """Send a sentence or message once, whatever its period."""
+        if self._settings.query_answer == "at-once" and self._last_report:
+            for frame, type in self._frames(self._last_report, {name}):
+                self.reply(frame, type)
+        else:
+            self.due.add(name)
+
+    def begin_period(self, name: str) -> None:
+        """A command has just set the period of this sentence or message."""
+        if self._settings.periods_from == "command":
+            self._first_cycles[name] = self._cycles
 
     def switch_baud(self) -> None:
         """Go over to the speed in memory once all that is waiting has left."""
@@ -76,14 +91,13 @@ class Firmware:
         epoch = self._epochs.at(second, offset_s)
         reading = epoch.reading()
         self._site.disturb(reading)
-        report = self._navigator.step(epoch, reading)
-        cycles = self._cycles
-        self.due.update(
-            [name for name, period_s in self.memory.periods_s.items() if period_s and not cycles % period_s]
-        )
+        report = self._last_report = self._navigator.step(epoch, reading)
+        for name, period_s in self.memory.periods_s.items():
+            if period_s and not (self._cycles - self._first_cycles.get(name, 0)) % period_s:
+                self.due.add(name)
         # Load is reckoned from second to second, so that a late cycle delays the next one but does not cost it.
         if second * NS_PER_S >= self._busy_until_ns:
-            frames = self._frames(report)
+            frames = self._frames(report, self.due)
             self.due.clear()
             byte_count = sum([len(frame) for frame, _ in frames])
             self._busy_until_ns = second * NS_PER_S + line_time_ns(byte_count, self.memory.baud)
@@ -91,13 +105,13 @@ class Firmware:
         self._cycles += 1
         self._schedule(second + 1)
 
-    def _frames(self, report: Report) -> list[Typed]:
-        memory = self.memory
+    def _frames(self, report: Report, due: Collection[str]) -> list[Typed]:
+        memory, settings = self.memory, self._settings
         if memory.protocol == "nmea":
-            frames = output.sentences(report, self.due, self._settings.dialect == "2.3", memory.without_checksum)
+            frames = output.sentences(report, due, settings, memory.without_checksum)
         else:
-            frames = output.messages(report, self.due, self._epochs.range_error_m)
-        if self._settings.overload == "trim":
+            frames = output.messages(report, due, self._epochs.range_error_m, settings.geodetic_filler)
+        if settings.overload == "trim":
             while line_time_ns(sum(len(frame) for frame, _ in frames), memory.baud) > NS_PER_S:
                 frames.pop()
         return frames

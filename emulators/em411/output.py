@@ -19,13 +19,14 @@ FIRMWARE = "GSW3.2.4_3.1.00.12-SDK003P1.00a"
 
 
 def sentences(
-    report: Report, due: Collection[str], mode_letter: bool, without_checksum: Collection[str]
+    report: Report, due: Collection[str], settings: Em411Settings, without_checksum: Collection[str]
 ) -> list[Typed]:
+    bare_ending = b"*\r\n" if settings.bare_star else b"\r\n"
     return [
-        (frame[:-5] + b"\r\n" if name in without_checksum else frame, name)
+        (frame[:-5] + bare_ending if name in without_checksum else frame, name)
         for name in SENTENCES
         if name in due
-        for frame in _sentence(name, report, mode_letter)
+        for frame in _sentence(name, report, settings.dialect == "2.3")
     ]
 
 
@@ -47,9 +48,9 @@ def _sentence(name: str, report: Report, mode_letter: bool) -> list[bytes]:
     return [nmea.zda(fix)]
 
 
-def messages(report: Report, due: Collection[str], range_error_m: float) -> list[Typed]:
+def messages(report: Report, due: Collection[str], range_error_m: float, filler: int) -> list[Typed]:
     encoders = {
-        "geodetic": lambda: binary.geodetic(report.fix, report.climb_m_s, range_error_m),
+        "geodetic": lambda: binary.geodetic(report.fix, report.climb_m_s, range_error_m, filler),
         "tracking": lambda: binary.tracking(report.fix.time, report.satellites()),
         "navigation": lambda: binary.navigation(report.fix, report.climb_m_s),
     }

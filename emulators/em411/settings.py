@@ -94,6 +94,16 @@ class Em411Settings(DeviceSettings):
     """For how long it neither sends nor listens after a command that restarts it, s."""
     strict_commands: bool = True
     """Ignore a command whose checksum is in lower case, or which ends in a bare LF."""
+    periods_from: Literal["start", "command"] = "start"
+    """From when a period that a command sets is counted: the last start, or the first cycle after the command."""
+    query_answer: Literal["next-cycle", "at-once"] = "next-cycle"
+    """When a queried sentence or message is sent. "at-once" takes the last cycle's fix, if there was a cycle."""
+    bare_star: bool = False
+    """A sentence whose checksum is switched off still ends in `*`."""
+    foreign_commands: bool = False
+    """Obey the other protocol's commands too. A binary one is acknowledged in binary."""
+    geodetic_filler: Annotated[int, Field(ge=0, le=255)] = 0
+    """The value of each byte of MID 41 that is not modelled."""
 
     log: InputFile | None = None
     """A CSV file of real fixes to replay in place of the model: t, lat, lon, optionally height and velocity."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from emulators.em411.binary import signed, unsigned
+from emulators.em411.binary import geodetic_payload, signed, unsigned
 from hil.nav.earth import TangentPlane, ecef_to_geodetic, mat_ne
 from hil.wire.framing import Decoder, Frame
 from hil.wire.nmea import NmeaDecoder, encode, sentence
@@ -42,7 +42,7 @@ def _faster(speed_m_s: float, amount: float) -> float:
 
 
 def _sentence(frame: Frame, amount: float) -> bytes:
-    body, star, _ = frame.raw[1:].decode().rstrip().partition("*")
+    body, star, digits = frame.raw[1:].decode().rstrip().partition("*")
     texts, fields = body.split(","), frame.fields
 
     def put(at: int, text: str) -> bool:
@@ -65,7 +65,7 @@ def _sentence(frame: Frame, amount: float) -> bytes:
     if "course_deg" in fields:
         put(_COURSE_AT[frame.type], encode.course(fields["course_deg"] + _COURSE_DEG * amount))
     body = ",".join(texts)
-    return sentence(body) if star else f"${body}\r\n".encode()
+    return sentence(body) if digits else f"${body}{star}\r\n".encode()
 
 
 def _navigation(payload: bytes, amount: float) -> bytes:
@@ -94,4 +94,4 @@ def _geodetic(payload: bytes, amount: float) -> bytes:
         speed_cm_s=unsigned(_faster(message.speed_cm_s / 100, amount) * 100, 16),
         course_cdeg=round(message.course_cdeg + _COURSE_DEG * amount * 100) % 36_000,
     )
-    return syntax.packed(syntax.GEODETIC, syntax.GEODETIC_LAYOUT, message)
+    return geodetic_payload(message, payload)

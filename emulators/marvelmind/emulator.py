@@ -175,8 +175,9 @@ class MarvelmindEmulator(Emulator[MarvelmindSettings]):
         assert self._sample
         _, t_ns, sample = self._sample
         fused = self._fusion.step(t_ns, sample) if self._fusion else None
-        # Positions come first on a slow UART: these packets take only the time that is left.
-        if self._may_stream() and self.site.line.free_ns - t_ns < _LONGEST_QUEUE_NS // 10:
+        # Where positions come first on a slow UART, these packets take only the time that is left.
+        has_room = self.settings.overload == "alike" or self.site.line.free_ns - t_ns < _LONGEST_QUEUE_NS // 10
+        if self._may_stream() and has_room:
             counter, unix_ms = self._stamps(t_ns)
             unix = wire.UNIX if self.settings.sends_unix_time else 0
             head = {"address": self.settings.address, "time_s": (unix_ms if unix else counter) / 1000}

@@ -12,8 +12,6 @@ from hil.wire.framing import Frame
 from hil.wire.marvelmind import MapFrame, MarvelmindDecoder, encode, framed
 
 _BEACONS_IN_A_FRAME = 17  # 18 fit, but overflow a counter in the vendor's C client
-_BATTERY_V, _RSSI_DBM = 3.85, -62
-_WORTHLESS_MISFIT_M = 0.5
 _SHIFTS = {
     "position_m": (0.020, 0.025, 0.030),
     "velocity_m_s": (0.020, 0.025, 0.030),
@@ -118,11 +116,12 @@ class Packets:
         return heard
 
     def telemetry(self) -> bytes:
-        fields = {"address": self._settings.address, "battery_v": _BATTERY_V, "rssi_dbm": _RSSI_DBM}
+        settings = self._settings
+        fields = {"address": settings.address, "battery_v": settings.battery_v, "rssi_dbm": settings.rssi_dbm}
         return encode(wire.TELEMETRY, fields)
 
     def quality(self, cycle: Cycle) -> bytes:
-        share = 0 if math.isnan(cycle.misfit_m) else max(0, 1 - cycle.misfit_m / _WORTHLESS_MISFIT_M)
+        share = 0 if math.isnan(cycle.misfit_m) else max(0, 1 - cycle.misfit_m / self._settings.zero_quality_misfit)
         return encode(wire.QUALITY, {"address": self._settings.address, "quality_percent": round(100 * share)})
 
 

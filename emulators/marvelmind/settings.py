@@ -100,6 +100,14 @@ class MarvelmindSettings(DeviceSettings):
     """The raw orientation word. Left out, 0x2000 (no heading) from firmware 7.000 and 0 before."""
     telemetry_cycles: int = Field(1, ge=1)
     """Cycles from one "telemetry" packet to the next."""
+    battery_v: float = Field(3.85, ge=0, le=65.535)
+    """The battery voltage in "telemetry" packets."""
+    rssi_dbm: int = Field(-62, ge=-128, le=127)
+    """The radio's signal strength in "telemetry" packets."""
+    zero_quality_misfit: Positive = 0.5
+    """The distances' RMS misfit at which "quality" has fallen from 100 % to 0, m."""
+    overload: Literal["inertial-first", "alike"] = "inertial-first"
+    """What a UART that is too slow drops: inertial packets before whole cycles, or whichever finds its queue full."""
     request_pause: NonNegative = 5.0
     """Seconds for which a request on USB halts the stream."""
     imu: ImuSettings = ImuSettings()

@@ -84,6 +84,48 @@ def test_a_checksum_is_switched_off_for_one_sentence():
     assert desk.emulator.checksum_span(desk.bursts[-1].data) is None
 
 
+@pytest.mark.parametrize(("periods_from", "seconds"), [("start", [3, 8]), ("command", [0, 5])])
+@pytest.mark.parametrize(
+    ("protocol", "command", "name"),
+    [("nmea", sentence("PSRF103,5,0,5,1"), "VTG"), ("sirf", framed(bytes([166, 0, 4, 5, 0, 0, 0, 0])), "tracking")],
+)
+def test_from_when_a_period_counts_is_a_setting(protocol, command, name, periods_from, seconds):
+    bursts = told(command, protocol=protocol, periods_from=periods_from, sentences={"RMC": 1}).wait(10)
+    assert [burst.start_ns // 10**9 - 2 for burst in bursts if burst.type == name] == seconds
+
+
+def test_a_query_can_be_answered_at_once_with_the_last_fix():
+    desk = told(b"$PSRF103,00,01,00,01*25\r\n", sentences={"RMC": 1}, query_answer="at-once")
+    desk.wait(2)
+    (gga,) = [burst for burst in desk.bursts if burst.type == "GGA"]
+    assert gga.start_ns / 1e9 == pytest.approx(1.98 + 25 * 10 / 4800)  # as the last byte of the query arrives
+    assert gga.data.startswith(b"$GPGGA,120001.000,")
+
+
+def test_the_star_can_outlast_the_checksum():
+    desk = told(sentence("PSRF103,04,00,01,00"), bare_star=True)
+    assert [line.endswith("*") for line in lines(desk, 1)] == [False, False, True]
+    assert desk.emulator.checksum_span(desk.bursts[-1].data) is None
+
+
+@pytest.mark.parametrize(
+    ("protocol", "command"), [("sirf", sentence("PSRF100,1,9600,8,1,0")), ("nmea", bytes.fromhex(TO_9600))]
+)
+def test_foreign_commands_can_be_obeyed(protocol, command):
+    bauds = [told(command, protocol=protocol, foreign_commands=on).wait(3)[-1].baud for on in (False, True)]
+    assert bauds == [4800, 9600]
+
+
+def test_the_filler_of_mid_41_changes_no_field_and_outlasts_a_shift():
+    plain, filled = (receiver(protocol="sirf", geodetic_filler=filler) for filler in (0, 0x55))
+    assert messages(plain, 1) == messages(filled, 1)
+    zeros, frame = (desk.bursts[0].data for desk in (plain, filled))
+    changed = [at for at in range(len(frame) - 4) if frame[at] != zeros[at]]
+    assert [frame[at] for at in changed] == [0x55] * 35
+    shifted = filled.emulator.shifted(frame, 1)
+    assert [shifted[at] for at in changed] == [0x55] * 35
+
+
 def test_psrf100_finishes_the_sentence_pauses_and_restarts_at_the_new_speed():
     desk = receiver(noise=False)
     desk.wait(0.26)

@@ -218,6 +218,27 @@ def test_a_slow_uart_drops_inertial_packets_and_keeps_positions_fresh():
     assert max(packet["sent"] - packet["time_s"] for packet in found["position"]) < 0.3
 
 
+def test_a_slow_uart_can_drop_cycles_and_inertial_packets_alike():
+    found = listen(desk(interface="uart", baud=9600, packets=["distances", "imu"], overload="alike"), 10)
+    assert len(found["position"]) < 60
+    assert len(found["imu"]) > 150
+
+
+def test_telemetry_tells_what_is_set():
+    for settings, told in [({}, (3.85, -62)), ({"battery_v": 3.2, "rssi_dbm": -90}, (3.2, -90))]:
+        packet = listen(desk(packets=["telemetry"], **settings), 1)["telemetry"][0]
+        assert (packet["battery_v"], packet["rssi_dbm"]) == told
+
+
+def test_the_misfit_of_zero_quality_scales_the_loss_of_quality():
+    usual, strict = (
+        100 - column(listen(desk(packets=["quality"], distance_sigma=0.1, **keys), 3)["quality"], "quality_percent")
+        for keys in ({}, {"zero_quality_misfit": 0.25})
+    )
+    assert usual.max() > 5
+    assert strict == pytest.approx(np.minimum(2 * usual, 100), abs=1)
+
+
 @given(st.lists(st.binary(max_size=40) | st.sampled_from([b"\xff\x03", VERSION_REQUEST[:7]]), max_size=6))
 def test_arbitrary_input_does_no_harm(chunks):
     device = desk()
