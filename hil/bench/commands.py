@@ -17,11 +17,11 @@ from pathlib import Path
 from hil.bench.file import Bench
 from hil.bench.settings import PLACEHOLDER, HookSettings
 from hil.clock.stop import Stop
-from hil.dut.process import DutProcess
-from hil.dut.process_observer import ProcessObserver
-from hil.dut.process_output import Pipe
-from hil.dut.process_tree import ProcessTree
-from hil.dut.process_watch import DeafWatch
+from hil.dut.process.local import DutProcess
+from hil.dut.process.observer import ProcessObserver
+from hil.dut.process.streams import Pipe
+from hil.dut.process.tree import ProcessTree
+from hil.dut.process.watch import DeafWatch
 from hil.dut.settings import split_command
 from hil.errors import InputError
 from hil.link.serial_port import PortUnavailable, resolve

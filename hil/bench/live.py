@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from hil.bench.commands import KeptProcess
 from hil.clock.scheduler import Scheduler
-from hil.dut.process_thread import Thread
+from hil.dut.process.thread import Thread
 from hil.link.connection import Connection
 from hil.link.line import Burst, Line
 from hil.link.real_port import RealPort

@@ -14,12 +14,12 @@ from hil.bench.live import BenchObserver, EstimateLines, take_over_sending
 from hil.bench.start import Start, is_garbage, on_each
 from hil.clock.realtime import RealTime
 from hil.clock.scheduler import to_ns
-from hil.clock.stop import Stop
+from hil.clock.stop import Stop, ending_of
 from hil.clock.wiring import Wiring
 from hil.dut.formats import reader_for
 from hil.dut.launch import ESTIMATES_PORT
-from hil.dut.process_output import Stream
-from hil.dut.process_thread import Thread
+from hil.dut.process.streams import Stream
+from hil.dut.process.thread import Thread
 from hil.link.connection import Connection
 from hil.link.real_port import RealPort
 from hil.link.serial_port import latency_timer_ms, latency_warning
@@ -46,15 +46,7 @@ class BenchRun:
         if self.takes > 1 and not self.bench.settings.can_restart:
             cause = "An extra run needs a fresh board, and the bench file has neither reset nor power_off."
             return Ending("unreachable", 0, cause)
-        scheduler = rig.world.scheduler
-        try:
-            with ExitStack() as cleanup:
-                _BenchTake(self, rig, take, cleanup).play(progress)
-        except Stop as stop:
-            return Ending(stop.kind, scheduler.now_ns, stop.detail)
-        except KeyboardInterrupt:
-            return Ending("interrupted", scheduler.now_ns, "The run was interrupted.")
-        return Ending("completed", scheduler.now_ns)
+        return ending_of(lambda cleanup: _BenchTake(self, rig, take, cleanup).play(progress), rig.world.scheduler)
 
 
 class _BenchTake:

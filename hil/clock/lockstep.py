@@ -8,10 +8,10 @@ from hil.clock.page import SLOTS, ClockPage
 from hil.clock.scheduler import NS_PER_S, to_ns
 from hil.clock.stop import unreachable
 from hil.clock.wiring import PROGRESS_EVERY_S, Wiring
-from hil.dut.process import DutProcess
-from hil.dut.process_reach import out_of_reach
-from hil.dut.process_tree import ProcessTree
-from hil.dut.process_watch import BusyWatch, DeafWatch
+from hil.dut.process.local import DutProcess
+from hil.dut.process.reach import out_of_reach
+from hil.dut.process.tree import ProcessTree
+from hil.dut.process.watch import BusyWatch, DeafWatch
 from hil.link.connection import Connection
 from hil.link.line import Burst
 from hil.link.pty_port import QUEUE_BYTES, PtyPort

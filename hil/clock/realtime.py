@@ -10,7 +10,7 @@ from typing import Protocol
 
 from hil.clock.scheduler import NS_PER_S, to_ns
 from hil.clock.wiring import PROGRESS_EVERY_S, Wiring
-from hil.dut.process_thread import Thread
+from hil.dut.process.thread import Thread
 from hil.link.connection import Connection
 from hil.link.line import Burst
 from hil.link.pacing import pieces

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from hil.clock.scheduler import Scheduler
-from hil.dut.process_output import Client, Stream
+from hil.dut.process.streams import Client, Stream
 from hil.link.connection import Connection
 from hil.recording.take import TakeRecorder
 

@@ -50,6 +50,8 @@ def plan_launch(
     dut: DutSettings, setup: Mapping[str, Any], devices: Mapping[str, Emulator[Any]], folder: Path, scratch: Path
 ) -> Launch:
     """Write the `{setup}` file into `scratch`. Raises InputError with a cause alone: the caller knows the place."""
+    if not os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
+        raise InputError(f"there is no folder {folder} to run it in")
     setup_path = scratch / "setup.toml"
     try:
         setup_path.write_text(tomli_w.dumps(setup), encoding="utf-8")

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from hil.files.schema import Table
+from hil.files.schema import RelativePath, Table
 
 Format = Literal["jsonl", "csv", "nmea", "gpsd"]
 
@@ -13,6 +13,8 @@ Format = Literal["jsonl", "csv", "nmea", "gpsd"]
 class DutSettings(Table):
     command: str | tuple[str, ...] | None = None
     """The program and its arguments, with placeholders and no shell; `hil-filter` on the devices if left out."""
+    folder: RelativePath | None = None
+    """Where the command runs; the scenario file's folder if left out."""
     format: Format = "jsonl"
     """How it writes its estimates."""
     columns: tuple[str, ...] | dict[str, str] | None = None

@@ -1,5 +1,6 @@
 """The base of every table in a scenario or bench file, and the value types that they share."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -50,13 +51,18 @@ class Table(BaseModel):
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    found = (folder / path.expanduser()).resolve()
+    return (folder / os.path.expanduser(path)).resolve()  # noqa: PTH111 - Path.expanduser raises on an unknown user
+
+
+def _is_a_file(found: Path) -> Path:
     if not found.is_file():
         raise ValueError(f"{found} is a folder, not a file" if found.is_dir() else f"there is no file {found}")
     return found
 
 
-InputFile = Annotated[Path, AfterValidator(_beside_the_file)]
+RelativePath = Annotated[Path, AfterValidator(_beside_the_file)]
+"""Given relative to the file that names it, and absolute once it is read."""
+InputFile = Annotated[RelativePath, AfterValidator(_is_a_file)]
 """A file that exists, given relative to the file that names it."""
 
 Vector = tuple[float, float, float]

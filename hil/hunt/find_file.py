@@ -2,15 +2,12 @@
 
 import itertools
 import os
-import shutil
-import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from hil.dut.settings import split_command
 from hil.errors import InputError
 from hil.faults.shorthand import as_shorthand
 from hil.hunt.trials import Schedule
@@ -39,8 +36,8 @@ def write_find(scenario: Scenario, schedule: Schedule, path: Path) -> Path:
     found = " and ".join(map(as_shorthand, schedule))
     keys = {"faults": [*scenario.faults, *schedule], "seed": scenario.seed}
     table = revised(scenario, keys | {"description": f"{scenario.name}, with what hil hunt found: {found}"}).as_table()
-    if command := _command_from(path.parent.resolve(), scenario):
-        table["dut"]["command"] = command
+    if scenario.dut.command is not None:  # only the DUT knows which of its arguments and files are relative
+        table["dut"]["folder"] = os.path.relpath(scenario.dut_folder, path.parent.resolve())
     path = next(free_names(path))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -49,19 +46,6 @@ def write_find(scenario: Scenario, schedule: Schedule, path: Path) -> Path:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; the hunt found {found}") from None
     return path
-
-
-def _command_from(folder: Path, scenario: Scenario) -> list[str] | None:
-    """A DUT runs beside its scenario file, and only the DUT knows which of its arguments and files are relative."""
-    home = scenario.dut_folder.resolve()
-    if scenario.dut.command is None or folder == home:
-        return None
-    program, *arguments = split_command(scenario.dut.command)
-    if os.sep in program:
-        program = os.path.expanduser(program)  # noqa: PTH111 - Path would drop a leading ./
-    elif not shutil.which(program):
-        program = shutil.which(program, path=sysconfig.get_path("scripts")) or program
-    return ["env", "-C", os.path.relpath(home, folder), program, *arguments]
 
 
 def _as_toml(table: dict[str, Any]) -> str:

@@ -13,14 +13,14 @@ from hil.clock.lockstep import Lockstep
 from hil.clock.page import ClockPage
 from hil.clock.realtime import RealTime
 from hil.clock.scheduler import to_ns
-from hil.clock.stop import Stop, unreachable
+from hil.clock.stop import ending_of, unreachable
 from hil.clock.wiring import Wiring
 from hil.dut.launch import ESTIMATES_PORT, Launch
-from hil.dut.process import DutProcess
-from hil.dut.process_observer import ProcessObserver
-from hil.dut.process_output import FLOOD_BURST_BYTES, Client, Pipe, Source, Stream
-from hil.dut.process_tree import ProcessTree
-from hil.dut.process_watch import DeafWatch
+from hil.dut.process.local import DutProcess
+from hil.dut.process.observer import ProcessObserver
+from hil.dut.process.streams import FLOOD_BURST_BYTES, Client, Pipe, Source, Stream
+from hil.dut.process.tree import ProcessTree
+from hil.dut.process.watch import DeafWatch
 from hil.errors import RigError
 from hil.link.connection import Connection
 from hil.link.pty_port import PtyPort, open_raw_pty
@@ -45,20 +45,7 @@ def drive(
     """Run the DUT to the end of the scenario, or to its own. No process, pty or file outlives the call."""
     if clock == "lockstep" and (obstacle := lockstep_obstacle()):
         raise RigError(f"lockstep is not available: {obstacle}")
-    scheduler = rig.world.scheduler
-    try:
-        with ExitStack() as cleanup:
-            local = _LocalTake(rig, launch, take, progress, cleanup)
-            if clock == "lockstep":
-                local.run_in_lockstep()
-            else:
-                local.run_in_real_time()
-            local.note_what_went_unused()
-    except Stop as stop:
-        return Ending(stop.kind, scheduler.now_ns, stop.detail)
-    except KeyboardInterrupt:
-        return Ending("interrupted", scheduler.now_ns, "The run was interrupted.")
-    return Ending("completed", scheduler.now_ns)
+    return ending_of(lambda cleanup: _LocalTake(rig, launch, take, progress, cleanup).play(clock), rig.world.scheduler)
 
 
 class _LocalTake:
@@ -84,7 +71,14 @@ class _LocalTake:
         streams = self._open_streams(client)
         self._wiring = Wiring(scheduler, to_ns(rig.world.duration_s), connections, take, streams, client, progress)
 
-    def run_in_lockstep(self) -> None:
+    def play(self, clock: Clock) -> None:
+        if clock == "lockstep":
+            self._run_in_lockstep()
+        else:
+            self._run_in_real_time()
+        self._note_what_went_unused()
+
+    def _run_in_lockstep(self) -> None:
         client = self._wiring.client
         if client and client.is_served():
             raise unreachable(f"{client.url} is served by a program that the rig did not start")
@@ -92,14 +86,14 @@ class _LocalTake:
         lockstep = Lockstep(self._wiring, self._ports, page, self._cleanup.enter_context(closing(CoreKeeper())))
         lockstep.run(*self._start(page.path))
 
-    def run_in_real_time(self) -> None:
+    def _run_in_real_time(self) -> None:
         real_time = RealTime(self._wiring)
         observer = ProcessObserver(*self._start(None), DeafWatch(self._wiring.connections, self._wiring.streams))
         observer.await_ports(self._unopened, real_time.listen)
         real_time.run(observer)
         observer.check_at_end(self._wiring.end_ns)
 
-    def note_what_went_unused(self) -> None:
+    def _note_what_went_unused(self) -> None:
         now_ns, client = self._scheduler.now_ns, self._wiring.client
         for name in self._unopened():
             self._take.note(now_ns, "port-unopened", f"The DUT never opened the port of {name}.", device=name)

@@ -62,10 +62,10 @@ def load_scenario(
         loaded = _on_trajectory(loaded, trajectory)
     if dut is not None:
         command = dut if isinstance(dut, str) else shlex.join(map(str, dut))
-        loaded = _with_dut(loaded, "--dut", "command", command)
+        loaded = _with_dut(loaded, "--dut", command, command=command, folder=None)
         loaded._dut_folder = Path.cwd()
     if format is not None:
-        loaded = _with_dut(loaded, "--format", "format", format)
+        loaded = _with_dut(loaded, "--format", format, format=format)
     for fault in [faults] if isinstance(faults, str) else faults:
         loaded = _with_fault(loaded, fault)
     if checks is not None:
@@ -137,9 +137,9 @@ def _on_trajectory(scenario: Scenario, path: str | os.PathLike[str]) -> Scenario
     return revised(scenario, keys, arguments=("--trajectory", str(path)), blame=f"{scenario.source} on {path}")
 
 
-def _with_dut(scenario: Scenario, option: str, key: str, value: str) -> Scenario:
+def _with_dut(scenario: Scenario, option: str, value: str, **keys: Any) -> Scenario:
     with blaming(option):
-        dut = DutSettings.model_validate({**scenario.dut.model_dump(exclude_unset=True), key: value})
+        dut = DutSettings.model_validate({**scenario.dut.model_dump(exclude_unset=True), **keys})
     return revised(scenario, {"dut": dut}, arguments=(option, value))
 
 

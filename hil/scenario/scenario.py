@@ -165,8 +165,8 @@ class Scenario(Table):
 
     @property
     def dut_folder(self) -> Path:
-        """Where the DUT runs: beside the file that gives its command, or in the user's own folder."""
-        return self._dut_folder
+        """Where the DUT runs: in `dut.folder`, beside the file that gives its command, or in the user's own folder."""
+        return self.dut.folder or self._dut_folder
 
     @property
     def arguments(self) -> tuple[str, ...] | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from hil.dut import process_observer, process_output, process_watch
+from hil.dut.process import observer, streams, watch
 from hil.errors import InputError
 from tests.clock.counters import DUTS, Counters, compiled, python
 from tests.support.tools import require
@@ -27,8 +27,8 @@ STUBBORN = (
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(process_watch, "POLLING_CPU_S", 0.3)
-    monkeypatch.setattr(process_watch, "SILENT_CPU_S", 1.0)
+    monkeypatch.setattr(watch, "POLLING_CPU_S", 0.3)
+    monkeypatch.setattr(watch, "SILENT_CPU_S", 1.0)
 
 
 @both_clocks
@@ -64,7 +64,7 @@ def test_a_program_that_cannot_be_executed_is_bad_input(tmp_path, content, mode,
 @both_clocks
 @pytest.mark.parametrize(("descriptor", "name"), [(1, "stdout"), (2, "stderr")])
 def test_a_flood_is_cut_off(clock, descriptor, name, monkeypatch):
-    monkeypatch.setattr(process_output, "FLOOD_BYTES_PER_S", 10_000)
+    monkeypatch.setattr(streams, "FLOOD_BYTES_PER_S", 10_000)
     rig = Counters(30)
     ending = rig.run(*python(f"while True: os.write({descriptor}, b'x' * 9999)"), clock=clock)
     assert ending.kind == "flooded"
@@ -155,7 +155,7 @@ def test_a_dut_that_only_reads_or_pauses_has_not_hung(code):
 
 
 def test_real_time_waits_for_the_ports_within_a_bound(monkeypatch):
-    monkeypatch.setattr(process_observer, "OPEN_IDLE_S", 0.5)
+    monkeypatch.setattr(observer, "OPEN_IDLE_S", 0.5)
     ending = Counters(names=("a", "gps")).run(*python("time.sleep(99)"), "{gps}", clock="realtime")
     assert (ending.kind, ending.t_ns) == ("hung", 0)
     assert "gps" in ending.detail

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from hil.clock.scheduler import NS_PER_S
 from hil.clock.stop import Stop
-from hil.dut.process import DutProcess
-from hil.dut.process_tree import ProcessTree
-from hil.dut.process_watch import DeafWatch
+from hil.dut.process.local import DutProcess
+from hil.dut.process.tree import ProcessTree
+from hil.dut.process.watch import DeafWatch
 
 OPEN_IDLE_S = 10.0
 """How long a DUT may sleep before it has opened its ports. Running and waiting for a core do not count."""

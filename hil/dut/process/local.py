@@ -15,7 +15,7 @@ from pathlib import Path
 from hil.clock.stop import Stop
 from hil.errors import InputError, RigError
 
-_KEEPER = Path(__file__).with_name("process_keeper.py")
+_KEEPER = Path(__file__).with_name("keeper.py")
 _KEEPER_BOUND_S = 30.0
 _HINTS = {
     errno.ENOENT: "the interpreter in its #! line or its dynamic loader is missing",

@@ -7,7 +7,7 @@ import struct
 from pathlib import Path
 
 from hil.clock.page import ClockPage
-from hil.dut.process_syscall import real_timed_wait
+from hil.dut.process.syscall import real_timed_wait
 
 _SANITIZER_SLEEP = "a direct nanosleep system call"
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from hil.clock.page import ClockPage
 from hil.clock.scheduler import NS_PER_S
 from hil.clock.stop import Stop, unreachable
-from hil.dut.process_output import Stream
-from hil.dut.process_tree import ProcessTree
+from hil.dut.process.streams import Stream
+from hil.dut.process.tree import ProcessTree
 from hil.link.connection import Connection
 from hil.link.pty_port import QUEUE_BYTES
 

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from hil.dut.process_thread import Thread
+from hil.dut.process.thread import Thread
 from hil.errors import RigError
 
 # Asleep, stopped by a signal, or ended. D is not here: a wait for the disk or a kernel worker ends by itself.
