@@ -1,13 +1,21 @@
 """Fill the reference tables of the docs from the code: `python docs/tables.py [PAGE...]`.
 
-A table stands between `<!-- keys: module:Class -->` or `<!-- list: TOPIC -->` and `<!-- end -->`.
+A table stands between `<!-- keys: module:Class -->` or `<!-- list: TOPIC -->` and `<!-- end -->`. The class is a
+pydantic model, or one of `hil-filter`'s dataclasses.
 """
 
+import ast
+import dataclasses
+import inspect
 import pkgutil
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, create_model
 
 from hil.checks.check import Check
 from hil.checks.timing import Rate
@@ -32,6 +40,8 @@ def filled(page: str) -> str:
 
 def _keys_table(name: str) -> str:
     settings = pkgutil.resolve_name(name)
+    if dataclasses.is_dataclass(settings):
+        settings = _as_model(settings)
     # What all devices or all trajectories share has a table of its own.
     bases = [
         base for base in (DeviceSettings, TrajectorySettings) if issubclass(settings, base) and settings is not base
@@ -40,6 +50,19 @@ def _keys_table(name: str) -> str:
     own = [key for key in keys(settings) if key not in shared and not (bases and key.name in ("kind", "model"))]
     rows = [(f"`{key.name}`", _code(key.default), key.meaning) for key in own]
     return _markdown(("key", "default", "meaning"), rows)
+
+
+def _as_model(settings: Any) -> type[BaseModel]:
+    """With the fields that the dataclass itself declares: each of its bases has a table of its own."""
+    (definition,) = ast.parse(inspect.getsource(settings)).body
+    meanings = {
+        field.target.id: after.value.value
+        for field, after in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
+    }
+    defaults = {field.name: field.default for field in dataclasses.fields(settings)}
+    own = {key: (Any, Field(defaults[key], description=meanings[key])) for key in inspect.get_annotations(settings)}
+    return create_model(settings.__name__, **own)
 
 
 def _list_table(topic: str) -> str:

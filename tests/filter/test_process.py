@@ -1,6 +1,5 @@
 """hil-filter as a process: its command line, its config, its ports and its ends."""
 
-import dataclasses
 import json
 import os
 import signal
@@ -9,15 +8,12 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
 
 import pynmea2
 import pytest
 
 import hil
-from filters.config import Options, load_config
-from filters.estimators.eskf import Tuning
-from filters.installation import Device
+from filters.config import load_config
 from filters.settings import ConfigError
 from hil.wire import nmea
 from tests.support.command import BIN
@@ -138,10 +134,3 @@ def test_devices_are_found_by_role_in_a_file_as_any_editor_saves_it(tmp_path, en
     (path := tmp_path / "filter.toml").write_text('sway = 2\r\n[devices.mast]\r\nrole = "gps"\r\nbaud = 9600', encoding)
     config = load_config(path, ["gps"], None, None)
     assert (config.setup.devices["gps"].baud, config.tuning.sway) == (9600, 2.0)
-
-
-def test_the_docs_give_every_key_with_its_default():
-    page = (Path(__file__).parents[2] / "docs" / "filter.md").read_text(encoding="utf-8")
-    for field in (field for kind in (Options, Device, Tuning) for field in dataclasses.fields(kind)):
-        default = "" if field.default is None else f"`{json.dumps(field.default)}`"
-        assert f"| `{field.name}` | {default} |" in page
