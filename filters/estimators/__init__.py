@@ -1,11 +1,6 @@
-"""The estimators, by name.
+"""The estimators, by name. Only the chosen one is imported."""
 
-Each module or package here is one, named like it with hyphens for underscores, and calls its class ESTIMATOR. A name
-that begins with an underscore holds shared code. Only the chosen estimator is imported.
-"""
-
-import importlib
-from pathlib import Path
+import pkgutil
 from typing import TYPE_CHECKING, Any
 
 from filters.settings import ConfigError, not_among
@@ -14,15 +9,24 @@ if TYPE_CHECKING:
     from filters.estimator import Estimator
 
 DEFAULT = "eskf"
+_CLASSES = {
+    "eskf": "filters.estimators.eskf:Eskf",
+    "beacon-ekf": "filters.published.gigante:BeaconEkf",
+    "cascade-ekf": "filters.published.tumminello:CascadeEkf",
+    "ins-gps-9": "filters.published.ellingsen:InsGps9",
+    "single-range-ekf": "filters.published.single_range:SingleRangeEkf",
+    "single-range-lkf": "filters.published.single_range:SingleRangeLkf",
+    "single-range-ukf": "filters.published.single_range:SingleRangeUkf",
+    "ukf-feedback": "filters.published.shinde:UkfFeedback",
+    "ukf-feedforward": "filters.published.shinde:UkfFeedForward",
+}
 
 
 def names() -> list[str]:
-    folder = Path(__file__).parent
-    modules = [path.stem for path in folder.glob("*.py")] + [path.parent.name for path in folder.glob("*/__init__.py")]
-    return sorted(module.replace("_", "-") for module in modules if not module.startswith("_"))
+    return list(_CLASSES)
 
 
 def find(name: str) -> "type[Estimator[Any]]":
-    if name not in names():
-        raise ConfigError(not_among("estimator", name, names()))
-    return importlib.import_module(f"{__name__}.{name.replace('-', '_')}").ESTIMATOR
+    if name not in _CLASSES:
+        raise ConfigError(not_among("estimator", name, _CLASSES))
+    return pkgutil.resolve_name(_CLASSES[name])

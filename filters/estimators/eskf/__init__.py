@@ -3,6 +3,4 @@
 from filters.estimators.eskf.estimator import Eskf
 from filters.estimators.eskf.tuning import Tuning
 
-ESTIMATOR = Eskf
-
-__all__ = ["ESTIMATOR", "Eskf", "Tuning"]
+__all__ = ["Eskf", "Tuning"]

@@ -1,3 +1,0 @@
-from filters.published.gigante import BeaconEkf
-
-ESTIMATOR = BeaconEkf

@@ -1,3 +1,0 @@
-from filters.published.tumminello import CascadeEkf
-
-ESTIMATOR = CascadeEkf

@@ -1,3 +1,0 @@
-from filters.published.ellingsen import InsGps9
-
-ESTIMATOR = InsGps9

@@ -1,3 +1,0 @@
-from filters.published.single_range import SingleRangeLkf
-
-ESTIMATOR = SingleRangeLkf

@@ -1,3 +1,0 @@
-from filters.published.shinde import UkfFeedback
-
-ESTIMATOR = UkfFeedback

@@ -1,3 +1,0 @@
-from filters.published.shinde import UkfFeedForward
-
-ESTIMATOR = UkfFeedForward
