@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Literal
 
 from filters.settings import within
@@ -47,7 +47,7 @@ class Setup:
     vehicle: Vehicle = "none"
     beacons_ned: Mapping[int, Triple] = field(default_factory=dict)
     """Where the beacons stand, by address, until the hedgehog itself says so."""
-    today: datetime | None = None
+    today: datetime = datetime(2026, 1, 1, tzinfo=UTC)
     """The date for the magnetic model until a GPS gives one."""
 
     @property

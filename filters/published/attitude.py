@@ -1,7 +1,6 @@
 """Attitude from a compass and gravity, and the filter of a quaternion and a gyro bias that two of the systems use."""
 
 import math
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -12,11 +11,10 @@ from hil.nav.magnetic import field_n_gauss
 from hil.nav.quaternion import Floats, Quaternion, Triple, from_rotation_vector, multiply, normalised
 
 UP: Triple = (0.0, 0.0, -1.0)
-_SOME_DAY = datetime(2026, 1, 1, tzinfo=UTC)
 
 
 def earth_field_n(setup: Setup, lat_deg: float, lon_deg: float) -> Triple:
-    return field_n_gauss(lat_deg, lon_deg, 0.0, setup.today or _SOME_DAY)
+    return field_n_gauss(lat_deg, lon_deg, 0.0, setup.today)
 
 
 def from_true_north(quat_mb: Quaternion, field_n: Triple) -> Quaternion:

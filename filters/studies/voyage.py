@@ -1,20 +1,22 @@
 """An estimator's passage through a scenario without ports, and its errors."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from filters.config import Config, parse_config
 from filters.drivers import new_driver
+from filters.drivers.driver import Driver
 from filters.estimator import Estimate
 from filters.measurements import Measurement
 from filters.pipeline import Pipeline
 from hil.clock.scheduler import NS_PER_S, to_ns
 from hil.dut.command import setup_table
-from hil.link.line import Burst
+from hil.link.line import Burst, Line
 from hil.nav.earth import Array
 from hil.nav.rotation import matrix_to_euler, wrap
 from hil.runner.rig import build_rig
@@ -61,36 +63,63 @@ def rms(values: Any, axis: int | tuple[int, ...] | None = None) -> Any:
     return np.sqrt(np.mean(np.square(values), axis=axis))
 
 
+class Vessel:
+    """A scenario's devices, wired straight to `hil-filter`'s drivers. It sails once."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._rig = build_rig(scenario)
+        self.truth = self._rig.world.truth
+        # Of several devices in one role the first counts, as in the filter's config.
+        self._lines: dict[str, Line] = {}
+        for device in self._rig.devices.values():
+            self._lines.setdefault(device.role, device.site.line)
+
+    def config(self, more: Mapping[str, Any], roles: Sequence[str] = ()) -> Config:
+        """For all devices, or those of `roles`. `more` adds to the scenario's config, and None takes a key out."""
+        scenario = self._scenario
+        table = {**setup_table(scenario.dut, scenario.plane, self._rig.devices), **more}
+        table = {key: value for key, value in table.items() if value is not None}
+        config = parse_config(table, roles or tuple(self._lines))
+        return replace(config, setup=replace(config.setup, today=scenario.start))
+
+    def sail(self, drivers: Mapping[str, Driver], hear: Callable[[str, Burst], object]) -> Iterator[float]:
+        """Yields the time ten times a second. `hear` gets each burst as it ends, with its device's role."""
+        scheduler = self._rig.world.scheduler
+
+        def deliver(role: str, burst: Burst) -> None:
+            scheduler.call_at(burst.end_ns, hear, role, burst)
+
+        for role, line in self._lines.items():
+            line.to_host = partial(deliver, role)
+        for t in np.arange(0, self._scenario.duration_s + _POLL_S / 2, _POLL_S).tolist():
+            scheduler.run_until(to_ns(t))
+            for role, driver in drivers.items():
+                if t >= driver.due_s and (request := driver.requests(t)):
+                    self._lines[role].from_host(request)
+            yield t
+
+
 class Capture:
     """What a scenario's devices send once `hil-filter`'s drivers have started them, to be played to any estimator."""
 
     def __init__(self, scenario: Scenario) -> None:
-        rig = build_rig(scenario)
-        self.truth = rig.world.truth
-        self.bursts: list[tuple[float, str, bytes]] = []
+        self._vessel = Vessel(scenario)
+        self.truth = self._vessel.truth
         self.measurements: list[Measurement] = []
-        self._table = setup_table(scenario.dut, scenario.plane, rig.devices)
-        self._start = scenario.start
-        lines = {device.role: device.site.line for device in rig.devices.values()}
-        self._roles = tuple(lines)
-        setup = self._config({}, self._roles).setup
-        self._drivers = {role: new_driver(role, setup, device_attitude=True) for role in lines}
-        scheduler = rig.world.scheduler
-        for role, line in lines.items():
-            line.to_host = lambda burst, role=role: scheduler.call_at(burst.end_ns, self._hear, role, burst)  # type: ignore[misc]
-        for t in np.arange(0, scenario.duration_s + _POLL_S / 2, _POLL_S).tolist():
-            scheduler.run_until(to_ns(t))
-            for role, driver in self._drivers.items():
-                if t >= driver.due_s and (request := driver.requests(t)):
-                    lines[role].from_host(request)
+        self._bursts: list[tuple[float, str, bytes]] = []
+        setup = self._vessel.config({}).setup
+        self._drivers = {role: new_driver(role, setup, device_attitude=True) for role in setup.devices}
+        for _ in self._vessel.sail(self._drivers, self._hear):
+            pass
 
     def play(self, roles: Sequence[str] = (), **config: Any) -> tuple[Passage, float]:
         """An estimate after each frame, as `hil-filter` writes them, and the CPU seconds that a frame took.
 
-        `config` adds to the scenario's, and None takes a key out.
+        The arguments are those of `Vessel.config`.
         """
-        pipeline = Pipeline(self._config(config, roles or self._roles))
-        bursts = [burst for burst in self.bursts if burst[1] in pipeline.drivers]
+        pipeline = Pipeline(self._vessel.config(config, roles))
+        bursts = [burst for burst in self._bursts if burst[1] in pipeline.drivers]
         estimates = []
         began_s = time.process_time()
         for t, role, data in bursts:
@@ -100,12 +129,6 @@ class Capture:
         frames = sum(driver.decoder.good_frames for driver in pipeline.drivers.values())
         return compare(self.truth, (t for t, _, _ in bursts), estimates), used_s / frames
 
-    def _config(self, more: Mapping[str, Any], roles: Sequence[str]) -> Config:
-        config = parse_config(
-            {key: value for key, value in {**self._table, **more}.items() if value is not None}, roles
-        )
-        return replace(config, setup=replace(config.setup, today=self._start))
-
     def _hear(self, role: str, burst: Burst) -> None:
-        self.bursts.append((burst.end_ns / NS_PER_S, role, burst.data))
+        self._bursts.append((burst.end_ns / NS_PER_S, role, burst.data))
         self.measurements += self._drivers[role].feed(burst.data, burst.end_ns / NS_PER_S)

@@ -1,6 +1,5 @@
 """Real recordings, through the emulators' bytes. The scenario files beside this one also run with `hil run`."""
 
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +19,7 @@ pytestmark = pytest.mark.usefixtures("shared")
 
 
 def replay(name, **config):
-    return Voyage(tomllib.loads((REAL / f"{name}.toml").read_text(encoding="utf-8")), REAL, **config)
+    return Voyage(REAL / f"{name}.toml", **config)
 
 
 @pytest.mark.parametrize(("vehicle", "limit_m"), [("none", 16), ("car", 6)])

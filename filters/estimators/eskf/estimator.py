@@ -23,7 +23,6 @@ _STEP_S = 0.25
 _LEVELLING_S = 0.25
 _SAME_FIELD_DEG = 0.25
 _ROLLOVER = timedelta(weeks=1000)
-_SOME_DAY = datetime(2026, 1, 1, tzinfo=UTC)
 
 
 class Eskf(Estimator[Tuning]):
@@ -141,7 +140,7 @@ class Eskf(Estimator[Tuning]):
         nearby = math.dist(geodetic[:2], self._field_place) < _SAME_FIELD_DEG
         if "imu" not in self.setup.devices or (nearby and (self._field_dated or utc_s is None)):
             return
-        when = self.setup.today or _SOME_DAY
+        when = self.setup.today
         # A receiver that has missed a rollover of the GPS week is 1024 weeks behind.
         if utc_s is not None and (stated := datetime.fromtimestamp(utc_s, UTC)) > when - _ROLLOVER:
             when = stated
