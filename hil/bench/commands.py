@@ -24,7 +24,7 @@ from hil.dut.process.tree import ProcessTree
 from hil.dut.process.watch import DeafWatch
 from hil.dut.settings import split_command
 from hil.errors import InputError
-from hil.link.serial_port import PortUnavailable, resolve
+from hil.link.adapters import PortUnavailable, resolve
 
 Log = Callable[[bytes], None]
 

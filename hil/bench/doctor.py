@@ -11,12 +11,13 @@ from serial.tools import list_ports
 
 from hil.clock.library import lockstep_obstacle
 from hil.errors import RigError
+from hil.link.adapters import explain_permission, latency_warning, usb_location
 from hil.link.line import BITS_PER_BYTE
-from hil.link.serial_port import explain_permission, latency_warning, open_serial, resolve, usb_location
+from hil.link.serial_port import SerialPort, open_argument
 
 _SLEEPS, _SLEEP_S = 500, 0.002
 _ROUND_TRIPS = 50
-_ECHO_BOUND_S = 2.0
+_ECHO_BOUND_S, _POLL_S = 2.0, 0.0002
 
 
 def ports() -> Iterator[str]:
@@ -50,17 +51,14 @@ def lateness() -> str:
 def loop_back(location: str, baud: int) -> Iterator[str]:
     """Raises RigError unless every byte comes back as it was sent."""
     trips_s = []
-    with closing(open_serial(location, baud, timeout_s=_ECHO_BOUND_S)) as port:
-        if warning := latency_warning(resolve(location)):
+    with closing(open_argument(location, baud)) as port:
+        if warning := latency_warning(port.path):
             yield warning
         for number in range(_ROUND_TRIPS):
             sent = bytes([ord("A") + number % 26])
             began = time.monotonic()
-            try:
-                port.write(sent)
-                echo = port.read(1)
-            except OSError as error:
-                raise RigError(f"{location}: was lost: {error}") from None
+            port.write(sent)
+            echo = _next_byte(port)
             trips_s.append(time.monotonic() - began)
             if not echo:
                 raise RigError(
@@ -71,6 +69,13 @@ def loop_back(location: str, baud: int) -> Iterator[str]:
     byte_ms = 1000 * BITS_PER_BYTE / baud
     yield f"Loop-back on {location}, in {_ROUND_TRIPS} round trips of a byte: {_spread(trips_s)}."
     yield f"  The byte itself takes {byte_ms:.2f} ms at {baud} baud. For a bench file: latency = {_p95(trips_s):.4f}"
+
+
+def _next_byte(port: SerialPort) -> bytes:
+    deadline = time.monotonic() + _ECHO_BOUND_S
+    while not (byte := port.read(1)) and time.monotonic() < deadline:
+        time.sleep(_POLL_S)
+    return byte
 
 
 def _p95(times_s: Sequence[float]) -> float:

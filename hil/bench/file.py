@@ -9,7 +9,7 @@ from hil.bench.settings import BenchSettings
 from hil.errors import InputError, unknown
 from hil.faults.fault import Fault
 from hil.files.problems import blaming, read_toml
-from hil.link.serial_port import USB_PREFIX
+from hil.link.adapters import USB_PREFIX
 from hil.scenario.scenario import Scenario
 
 

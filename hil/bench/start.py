@@ -10,8 +10,8 @@ from hil.bench.settings import StartSettings
 from hil.clock.scheduler import NS_PER_S
 from hil.clock.stop import Stop
 from hil.dut.launch import ESTIMATES_PORT
+from hil.link.adapters import PortUnavailable
 from hil.link.real_port import RealPort
-from hil.link.serial_port import PortUnavailable
 
 _RETRY_EVERY_S = 0.05
 _KEPT_BYTES = 65536

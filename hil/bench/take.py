@@ -20,9 +20,9 @@ from hil.dut.formats import reader_for
 from hil.dut.launch import ESTIMATES_PORT
 from hil.dut.process.streams import Stream
 from hil.dut.process.thread import Thread
+from hil.link.adapters import latency_timer_ms, latency_warning
 from hil.link.connection import Connection
 from hil.link.real_port import RealPort
-from hil.link.serial_port import latency_timer_ms, latency_warning
 from hil.recording.take import Ending, Take
 from hil.runner.rig import Rig
 

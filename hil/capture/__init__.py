@@ -1,1 +1,1 @@
-"""Real ports: reading them with arrival times, recording them, and exporting what a recording holds."""
+"""Recording real ports, cutting what they sent into frames, and exporting what a recording holds."""

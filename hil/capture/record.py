@@ -13,10 +13,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 from hil.capture.files import new_file
-from hil.capture.ports import End, PolledPort, PortLost, Watch
 from hil.clock.scheduler import to_ns
 from hil.errors import InputError, unknown
 from hil.link.pty_port import PtyPort
+from hil.link.serial_port import PortLost, SerialPort, open_argument
+from hil.link.watch import Watch
 from hil.nav.earth import TangentPlane
 from hil.probe.find import find_baud
 from hil.probe.link import SerialLink
@@ -38,8 +39,8 @@ class Tap:
     """One device's port, and that of its host if the rig stands between them."""
 
     name: str
-    device: PolledPort
-    host: End | None = None
+    device: SerialPort
+    host: SerialPort | PtyPort | None = None
     counts: Counter[str] = field(default_factory=Counter)
     lost: str = ""
 
@@ -95,7 +96,7 @@ def record(
 
 
 def _turn(taps: list[Tap], watch: Watch, take: Take) -> int:
-    watch.wait(end for tap in taps for end in (tap.device, tap.host) if end)
+    watch.wait([end.fileno() for tap in taps for end in (tap.device, tap.host) if end])
     heard: dict[tuple[str, str], bytes] = {}
     for tap in taps:
         try:
@@ -104,7 +105,7 @@ def _turn(taps: list[Tap], watch: Watch, take: Take) -> int:
             tap.follow_the_hosts_baud(take, watch.now_ns())
             tap.pass_on(sent, received)
         except PortLost as error:
-            tap.lost = f"{error} at t={watch.now_ns() / 1e9:.1f} s"
+            tap.lost = f"{error}, at t={watch.now_ns() / 1e9:.1f} s"
             take.note(watch.now_ns(), "port-lost", tap.lost, device=tap.name)
     t_ns, late_ns = watch.stamp()
     for tap in taps:
@@ -123,12 +124,12 @@ def _open(ports: Sequence[str], hosts: Sequence[str], link_dir: Path | None, sta
         raise InputError(f"--host: {unknown('port', name, devices)}")
     taps = []
     for name, (location, baud) in devices.items():
-        tap = Tap(name, stack.enter_context(closing(PolledPort(location, baud or BAUDS[0]))))
+        tap = Tap(name, stack.enter_context(closing(open_argument(location, baud or BAUDS[0]))))
         if baud is None and tap.device.has_baud and not find_baud(SerialLink(tap.device), BAUDS, may_ask=False):
             raise InputError(f"{location}: heard no known protocol; give its baud rate, as in {name}={location}@38400")
         if name in host_ports:
             location, baud = host_ports[name]
-            tap.host = stack.enter_context(closing(PolledPort(location, baud or tap.device.baud)))
+            tap.host = stack.enter_context(closing(open_argument(location, baud or tap.device.baud)))
         elif link_dir:
             tap.host = stack.enter_context(closing(_link(link_dir / name, tap.device.baud)))
         taps.append(tap)

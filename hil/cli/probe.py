@@ -30,8 +30,8 @@ def probe(
     Keep the device still. No stored setting is changed, and it is left in the mode that it was found in.
     """
     from hil.capture.files import new_file
-    from hil.capture.ports import PolledPort
-    from hil.link.serial_port import latency_warning
+    from hil.link.adapters import latency_warning
+    from hil.link.serial_port import open_argument
     from hil.probe.dialogue import Plan, observe
     from hil.probe.judge import assess
     from hil.probe.link import SerialLink
@@ -44,7 +44,7 @@ def probe(
         raise InputError(f"--duration: must be a number of seconds above 0, and {_LONGEST_S} at most")
     with ExitStack() as stack:
         stream = stack.enter_context(new_file(block)) if block else None
-        with closing(PolledPort(port, baud or BAUDS[0])) as opened, progress_bar() as advance:
+        with closing(open_argument(port, baud or BAUDS[0])) as opened, progress_bar() as advance:
             plan = Plan(duration, not listen_only, lambda t: advance(printable(port), t, duration))
             try:
                 seen = observe(SerialLink(opened), port, plan, baud)
@@ -53,7 +53,7 @@ def probe(
         assessment = assess(seen)
         speed = f"at {seen.baud} baud" if seen.baud else "at any baud rate"
         heading = f"{port}: {assessment.model} {speed}, {seen.window[1] - seen.window[0]:.0f} s"
-        show(assessment.summary(heading, [*seen.notes, *filter(None, [latency_warning(port)])]))
+        show(assessment.summary(heading, [*seen.notes, *filter(None, [latency_warning(opened.path)])]))
         if block and stream:
             with writing(block):
                 stream.write(assessment.block().encode())

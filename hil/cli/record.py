@@ -34,7 +34,7 @@ def record(
 ) -> None:
     """Capture real ports, with the time at which each byte arrived."""
     from hil.capture.record import record as capture
-    from hil.link.serial_port import latency_warning
+    from hil.link.adapters import latency_warning
     from hil.report.escaping import printable
 
     if duration is not None and not 0 < duration < math.inf:
@@ -45,7 +45,7 @@ def record(
             host_at = getattr(tap.host, "link", None) or getattr(tap.host, "location", None)
             baud = f" at {tap.device.baud} baud" if tap.device.has_baud else ""
             print(printable(f"{tap.name}: {tap.device.location}{baud}" + (f", host on {host_at}" if host_at else "")))
-            if warning := latency_warning(tap.device.location):
+            if warning := latency_warning(tap.device.path):
                 print(printable(f"note: {warning}"))
         print(printable(f"Recording to {out}. Ctrl-C stops."), flush=True)
 

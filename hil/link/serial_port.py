@@ -1,118 +1,138 @@
-"""Opening a real serial port by its path, a pyserial URL or its adapter's USB serial number."""
+"""A real serial port, by its path, a pyserial URL or its adapter's USB serial number."""
 
 import contextlib
 import errno
 import fcntl
-import grp
 import os
+import select
 import socket
 import termios
-import time
 import warnings
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Iterator
 
 import serial
 from serial import rfc2217
-from serial.tools import list_ports
 
 from hil.errors import InputError, RigError
+from hil.link.adapters import PortUnavailable, explain_permission, resolve
 
-USB_PREFIX = "usb:"
-"""`usb:A50285BI` is the adapter with that serial number, and `usb:FT4A1XYZ:2` the third port of one with several."""
-
-_RETRY_EVERY_S = 0.1
-_SYS_TTY = Path("/sys/class/tty")
-
-
-class PortUnavailable(RigError):
-    """The port is missing, busy or forbidden. The message starts with its location."""
+# Without it, bytes for a server whose cable is out would pile up for a quarter of an hour, and the board be blamed.
+_UNACKNOWLEDGED_BOUND_MS = 3000
+# Only bytes that are there are read, so it never runs out. With 0, the RFC 2217 handler would give one byte a call.
+_READ_TIMEOUT_S = 1.0
 
 
-def open_serial(
-    location: str,
-    baud: int,
-    *,
-    wait_s: float = 0.0,
-    timeout_s: float | None = 0.0,
-    pause: Callable[[float], object] = time.sleep,
-) -> serial.Serial:
-    """Open a port for ourselves alone, with 8 data bits, no parity and no flow control.
+class PortLost(RigError):
+    def __init__(self, location: str, cause: str) -> None:
+        super().__init__(f"{location}: the port was lost: {cause}")
+        self.cause = cause
 
-    It tries again for `wait_s`, as a board that re-enumerates is first missing and then, until udev has seen it,
-    forbidden. `timeout_s` is that of the port's reads; changing it later renegotiates an RFC 2217 port. Raises
-    InputError if the location or the rate can never work, and PortUnavailable if it does not work now.
+
+class SerialPort:
+    """Open for ourselves alone, with 8 data bits, no parity and no flow control. Reading and writing never wait.
+
+    Opening may take seconds. It raises InputError if the location or the rate can never work, and PortUnavailable if it
+    does not work now. A port that fails later raises PortLost.
     """
-    deadline = time.monotonic() + wait_s
-    while True:
-        try:
-            return _open_once(location, baud, timeout_s)
-        except PortUnavailable as error:
-            if time.monotonic() >= deadline:
-                raise PortUnavailable(f"{error} (tried for {wait_s:g} s)" if wait_s else str(error)) from None
-        pause(_RETRY_EVERY_S)
 
+    def __init__(self, location: str, baud: int) -> None:
+        self.location = location
+        self.path = resolve(location)
+        """What a `usb:` location has turned out to be."""
+        self.has_baud = not self.path.lower().startswith(("socket://", "loop://"))
+        self._serial = _open(location, self.path, baud)
+        self._descriptor: int | None = None
+        with contextlib.suppress(OSError):
+            self._descriptor = self._serial.fileno()
+        self._socket: socket.socket | None = getattr(self._serial, "_socket", None)
+        if self._socket:
+            # The socket:// handler leaves Nagle's algorithm on, which would hold part of a frame back for 40 ms.
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if hasattr(socket, "TCP_USER_TIMEOUT"):
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_BOUND_MS)
 
-def resolve(location: str) -> str:
-    """The path of a `usb:` location; any other is returned as it is."""
-    if not location.startswith(USB_PREFIX):
-        return location
-    adapters = [port for port in list_ports.comports() if port.serial_number]
-    matches = [port for port in adapters if location in (USB_PREFIX + port.serial_number, usb_location(port))]
-    if len(matches) == 1:
-        return str(matches[0].device)
-    if matches:
-        choices = ", ".join(sorted(f"{usb_location(port)} ({port.device})" for port in matches))
-        raise PortUnavailable(f"{location}: {len(matches)} ports have this serial number: {choices}")
-    present = ", ".join(sorted({port.serial_number for port in adapters})) or "none"
-    raise PortUnavailable(f"{location}: no USB adapter has this serial number; plugged in: {present}")
+    @property
+    def baud(self) -> int:
+        return int(self._serial.baudrate)
 
+    @property
+    def reader_thread_id(self) -> int | None:
+        """That of pyserial's own thread, through which the bytes of an RFC 2217 port come."""
+        return getattr(getattr(self._serial, "_thread", None), "native_id", None)
 
-def usb_location(port: "serial.tools.list_ports_common.ListPortInfo") -> str:
-    """With the interface's number where the system gives one, as the end of a place such as `1-2:1.3`."""
-    place, _, interface = (port.location or "").rpartition(".")
-    return f"{USB_PREFIX}{port.serial_number}" + (f":{interface}" if ":" in place else "")
+    def fileno(self) -> int | None:
+        """None for a port that has to be polled."""
+        return self._descriptor
 
+    def read(self, limit: int = 65_536) -> bytes:
+        with self._present():
+            if self._descriptor is None:
+                count = min(self._serial.in_waiting, limit)
+                data = bytes(self._serial.read(count)) if count else b""
+                if len(data) < count:
+                    raise ConnectionError("the server hung up")
+                return data
+            if not select.select([self._descriptor], [], [], 0)[0]:
+                return b""
+            with contextlib.suppress(BlockingIOError):
+                if data := os.read(self._descriptor, limit):
+                    return data
+                raise ConnectionError("the server hung up" if self._socket else "the device is gone")
+        return b""
 
-def explain_permission(path: str) -> str:
-    """Why this user may not open the port, and what to do about it."""
-    try:
-        status = Path(path).stat()
-        group = grp.getgrgid(status.st_gid)
-    except (OSError, KeyError):
-        return "permission denied"
-    name = group.gr_name
-    if status.st_gid == 0 or status.st_mode & 0o060 != 0o060:
-        return "permission denied: only its owner may use it. A udev rule can give it to a group such as dialout"
-    if status.st_gid in (os.getegid(), *os.getgroups()):
-        return f"permission denied, although you are in its group {name}: a container or a sandbox may forbid it"
-    if os.environ.get("USER") in group.gr_mem:
-        return f"permission denied: you joined its group {name} after this login began, so log in again"
-    return (
-        f"permission denied: it belongs to the group {name}, and you do not. "
-        f"Run `sudo usermod -aG {name} $USER` and log in again"
-    )
-
-
-def latency_timer_ms(path: str) -> int:
-    """For how long an FTDI adapter holds received bytes back: 16 until told otherwise. 0 for any other port."""
-    try:
-        return int(_latency_timer(path).read_text())
-    except (OSError, ValueError):
+    def write(self, data: bytes) -> int:
+        """How many of the bytes found room."""
+        with self._present(), contextlib.suppress(BlockingIOError):
+            if self._descriptor is not None:
+                return os.write(self._descriptor, data)
+            if not self._socket or select.select([], [self._socket], [], 0)[1]:
+                return int(self._serial.write(data))
         return 0
 
+    def set_baud(self, baud: int) -> bool:
+        """False if the adapter lacks that rate. It waits for a server to agree."""
+        before = self.baud
+        with self._present():
+            try:
+                self._serial.baudrate = baud
+            except ValueError:
+                self._serial.baudrate = before
+        return self.baud == baud
 
-def latency_warning(path: str) -> str | None:
-    if (latency_ms := latency_timer_ms(path)) <= 2:
-        return None
-    return (
-        f"{path} has an FTDI latency timer of {latency_ms} ms, so what the board writes arrives up to that much late. "
-        f"Run `echo 1 | sudo tee {_latency_timer(path)}`."
-    )
+    def drain(self) -> None:
+        """Wait until what was written has left, as far as the driver can tell."""
+        with self._present():
+            self._serial.flush()
+
+    def confirm_alive(self) -> None:
+        """An RFC 2217 server that has frozen looks like a silent device until it is asked something."""
+        if self.reader_thread_id:
+            with self._present():
+                self._serial.reset_input_buffer()
+
+    def close(self, *, discard: bool = False) -> None:
+        """Unless told to discard them, the system waits up to 30 s for unsent bytes to leave."""
+        if discard and not self._socket:
+            with contextlib.suppress(OSError, termios.error):
+                self._serial.reset_output_buffer()
+        with contextlib.suppress(OSError, termios.error):
+            self._serial.close()
+
+    @contextlib.contextmanager
+    def _present(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, termios.error, ValueError) as error:  # the last means that a server has rejected a request
+            cause = "the server hung up" if "reader thread" in str(error) else getattr(error, "strerror", 0) or error
+            raise PortLost(self.location, str(cause)) from None
 
 
-def _latency_timer(path: str) -> Path:
-    return _SYS_TTY / Path(os.path.realpath(path)).name / "device" / "latency_timer"
+def open_argument(location: str, baud: int) -> SerialPort:
+    """A port that is named on the command line, where one that cannot be opened is bad input."""
+    try:
+        return SerialPort(location, baud)
+    except PortUnavailable as error:
+        raise InputError(str(error)) from None
 
 
 class _ExclusiveSerial(serial.Serial):  # type: ignore[misc]
@@ -160,30 +180,25 @@ class _Rfc2217(rfc2217.Serial):  # type: ignore[misc]
                 setting.state = rfc2217.REALLY_INACTIVE
 
 
-def _open_once(location: str, baud: int, timeout_s: float | None) -> serial.Serial:
-    place = resolve(location)
+def _open(location: str, path: str, baud: int) -> serial.Serial:
     try:
-        if "://" not in place:
-            return _ExclusiveSerial(place, baud, timeout=timeout_s, exclusive=True)
+        if "://" not in path:
+            return _ExclusiveSerial(path, baud, timeout=_READ_TIMEOUT_S, exclusive=True)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # pyserial 3.5 calls Thread.setDaemon
-            opener = _Rfc2217 if place.lower().startswith("rfc2217://") else serial.serial_for_url
-            port = opener(place, baud, timeout=timeout_s, exclusive=True)
+            opener = _Rfc2217 if path.lower().startswith("rfc2217://") else serial.serial_for_url
+            return opener(path, baud, timeout=_READ_TIMEOUT_S, exclusive=True)
     except (OSError, termios.error) as error:
-        raise PortUnavailable(f"{location}: {_reason(place, error)}") from None
+        raise PortUnavailable(f"{location}: {_reason(path, error)}") from None
     except (ValueError, OverflowError) as error:
         raise InputError(f"{location}: {error}") from None
-    if connection := getattr(port, "_socket", None):
-        # The socket:// handler leaves Nagle's algorithm on, which would hold part of a frame back for 40 ms.
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return port
 
 
-def _reason(place: str, error: Exception) -> str:
+def _reason(path: str, error: Exception) -> str:
     cause = None if error.__suppress_context__ else error.__context__
     number = getattr(error, "errno", None) or getattr(cause, "errno", None)
     if number in (errno.EACCES, errno.EPERM):
-        return explain_permission(place)
+        return explain_permission(path)
     if number in (errno.EBUSY, errno.EAGAIN):
         return "another program has it open"
     if number == errno.ENOENT:

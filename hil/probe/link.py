@@ -2,7 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-from hil.capture.ports import PolledPort, Watch
+from hil.link.serial_port import SerialPort
+from hil.link.watch import Watch
 
 
 class Arrival(NamedTuple):
@@ -28,7 +29,7 @@ class Link(Protocol):
 
 
 class SerialLink:
-    def __init__(self, port: PolledPort) -> None:
+    def __init__(self, port: SerialPort) -> None:
         self.has_baud = port.has_baud
         self._port, self._watch = port, Watch()
 
@@ -45,7 +46,7 @@ class SerialLink:
         self._port.write(data)
 
     def read(self) -> Arrival:
-        self._watch.wait([self._port])
+        self._watch.wait([self._port.fileno()])
         data = self._port.read()
         t_ns, late_ns = self._watch.stamp()
         return Arrival(t_ns / 1e9, data, late_ns / 1e9)

@@ -6,7 +6,7 @@ import signal
 import socket
 import subprocess
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from types import SimpleNamespace
 
 import pytest
@@ -15,10 +15,11 @@ from serial.tools.list_ports_common import ListPortInfo
 import hil
 from hil.bench import doctor
 from hil.clock.stop import Stop
-from hil.link import serial_port
+from hil.link import adapters
+from hil.link.adapters import PortUnavailable, explain_permission, resolve
 from hil.link.pty_port import open_raw_pty
 from hil.link.real_port import RealPort
-from hil.link.serial_port import PortUnavailable, explain_permission, open_serial, resolve
+from hil.link.serial_port import PortLost, SerialPort
 from hil.link.speed import get_baud
 from tests.bench.boards import still
 from tests.support.command import hil_command, wait_until
@@ -63,7 +64,7 @@ def adapter(device, serial_number, location):
 
 def test_a_usb_serial_number_finds_its_port(monkeypatch):
     ports = [adapter("/a", "A5", "1-2"), adapter("/b", "FT4", "1-3.1:1.0"), adapter("/c", "FT4", "1-3.1:1.2")]
-    monkeypatch.setattr(serial_port.list_ports, "comports", lambda: ports)
+    monkeypatch.setattr(adapters.list_ports, "comports", lambda: ports)
     assert (resolve("usb:A5"), resolve("usb:FT4:2")) == ("/a", "/c")
     with pytest.raises(PortUnavailable, match=r"2 ports .* usb:FT4:0 \(/b\), usb:FT4:2 \(/c\)"):
         resolve("usb:FT4")
@@ -72,12 +73,11 @@ def test_a_usb_serial_number_finds_its_port(monkeypatch):
     assert "  /c  usb:FT4:2" in list(doctor.ports())
 
 
-def test_a_port_is_opened_once_and_waited_for(pty, tmp_path):
-    link = tmp_path / "port"
-    with closing(open_serial(str(link), 4800, wait_s=30, pause=lambda _: link.symlink_to(pty[1]))):
+def test_a_port_is_opened_once(pty):
+    with closing(SerialPort(pty[1], 4800)):
         assert get_baud(pty[0]) == 4800
         with pytest.raises(PortUnavailable, match="another program has it open"):
-            open_serial(pty[1], 9600)
+            SerialPort(pty[1], 9600)
         assert get_baud(pty[0]) == 4800
 
 
@@ -88,8 +88,8 @@ def test_a_port_is_opened_once_and_waited_for(pty, tmp_path):
 def test_a_permission_error_is_explained(monkeypatch, mode, members, said):
     status = SimpleNamespace(st_gid=54321, st_mode=mode)
     monkeypatch.setenv("USER", "kim")
-    monkeypatch.setattr(serial_port, "Path", lambda path: SimpleNamespace(stat=lambda: status))
-    monkeypatch.setattr(serial_port.grp, "getgrgid", lambda gid: SimpleNamespace(gr_name="dialout", gr_mem=members))
+    monkeypatch.setattr(adapters, "Path", lambda path: SimpleNamespace(stat=lambda: status))
+    monkeypatch.setattr(adapters.grp, "getgrgid", lambda gid: SimpleNamespace(gr_name="dialout", gr_mem=members))
     assert said in explain_permission("port")
 
 
@@ -125,10 +125,30 @@ def test_a_server_without_its_port_is_explained(ser2net, tmp_path):
 
     def hung_up():
         with pytest.raises(PortUnavailable) as error:
-            open_serial(url, 4800)
+            SerialPort(url, 4800)
         return "the server hung up" in str(error.value)
 
     wait_until(hung_up, "ser2net to listen")
+
+
+def test_a_servers_bytes_are_read_both_ways_until_it_hangs_up(pty, ser2net):
+    url, server = ser2net(pty[1])
+    opened, heard = [], bytearray()
+
+    def is_open():
+        with suppress(PortUnavailable):
+            opened.append(SerialPort(url, 4800))
+        return opened
+
+    wait_until(is_open, "ser2net to listen")
+    with closing(opened[0]) as port:
+        assert (port.read(), port.write(b"\xff"), os.write(pty[0], bytes(range(256)))) == (b"", 1, 256)
+        wait_until(lambda: heard.extend(port.read()) or heard == bytes(range(256)), "the device's bytes")
+        wait_until(lambda: select.select(pty[:1], [], [], 0)[0], "our byte")
+        assert os.read(pty[0], 9) == b"\xff"
+        server.kill()
+        with pytest.raises(PortLost, match="the server hung up"):
+            wait_until(port.read, "the loss")
 
 
 def test_the_doctor_measures_a_loop_back(pty):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import hil
-from hil.link import serial_port
+from hil.link import adapters
 from tests.bench.boards import ESTIMATE, RESET, still
 
 SLOW = {"ready": "ready", "timeout": 0.3}
@@ -160,7 +160,7 @@ def test_an_ftdi_latency_timer_is_warned_of_and_not_held_against_the_board(board
     timer = tmp_path / "sys" / Path(os.readlink(tmp_path / "report")).name / "device" / "latency_timer"  # noqa: PTH115
     timer.parent.mkdir(parents=True)
     timer.write_text("16\n")
-    monkeypatch.setattr(serial_port, "_SYS_TTY", tmp_path / "sys")
+    monkeypatch.setattr(adapters, "_SYS_TTY", tmp_path / "sys")
     run = hil.run(still(1), bench=board.bench(latency=0.004))
     assert "FTDI latency timer of 16 ms" in run.summary()
     assert run.recording.main.seconds("rig/delay", 3)[2].max() == pytest.approx(0.02)
