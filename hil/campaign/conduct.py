@@ -11,8 +11,9 @@ from hil.campaign import store
 from hil.campaign.baseline import baseline_rows
 from hil.campaign.job import Job, Workers
 from hil.campaign.outputs import DERIVED, write_outputs
-from hil.campaign.plan import Plan, as_toml, run_command
+from hil.campaign.plan import Plan, run_command
 from hil.campaign.pool import LocalWorkers, usable_cores
+from hil.campaign.scenario_file import scenario_text
 from hil.campaign.store import Failures, Manifest, Rules, Variant
 from hil.campaign.summary import Summary
 from hil.checks.finding import Verdict
@@ -73,7 +74,7 @@ def _manifest(plan: Plan, seeds: range, rules: Rules, folder: Path) -> Manifest:
             duration=point.scenario.duration_s,
             scenario=plan.digests(number),
             programs=plan.recipes[number].programs,
-            repeat=run_command(point.scenario, _variant_file(folder, number), plan.clock == "realtime"),
+            repeat=(run_command(point.scenario, _variant_file(folder, number), plan.clock == "realtime"), ""),
         )
         for number, point in enumerate(plan.points)
     ]
@@ -98,9 +99,10 @@ def _begin(plan: Plan, manifest: Manifest, folder: Path) -> dict[tuple[int, int]
         (folder / name).unlink(missing_ok=True)
     if paired:
         store.append_rows(folder / store.BASELINE, paired)
-    for number, recipe in enumerate(plan.recipes):
-        _variant_file(folder, number).parent.mkdir(exist_ok=True)
-        store.write_whole(_variant_file(folder, number), as_toml(recipe.table))
+    for number, point in enumerate(plan.points):
+        path = _variant_file(folder, number)
+        path.parent.mkdir(exist_ok=True)
+        store.write_whole(path, scenario_text(point.scenario, path))
     store.drop_torn_line(results)
     return {key: verdict for key, verdict in done.items() if key[0] in manifest.seeds}
 

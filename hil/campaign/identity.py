@@ -45,10 +45,19 @@ def with_paths_replaced(value: Any, replacements: Mapping[str, str]) -> Any:
     return replacements.get(value, value) if isinstance(value, str) else value
 
 
+def folder_key(scenario: Scenario) -> str | None:
+    """`dut.folder` as counted from the scenario's file, which holds wherever the project lies."""
+    return scenario.dut.folder and os.path.relpath(scenario.dut.folder, Path(scenario.source).parent.resolve())
+
+
 def scenario_digests(scenario: Scenario, file_names: Mapping[str, str]) -> dict[str, str]:
-    """One for each top-level key. A file counts by its content, so a project may move."""
-    table = with_paths_replaced(scenario.model_dump(mode="json", exclude=_NO_EFFECT), file_names)
-    table["dut"]["config"] = scenario.dut.config
+    """One for each top-level key. A file counts by its content, so a project may move.
+
+    Keys at their defaults are left out, so a baseline outlives a release of navhil that adds keys.
+    """
+    table = with_paths_replaced(scenario.model_dump(mode="json", exclude=_NO_EFFECT, exclude_defaults=True), file_names)
+    table["trajectory"]["kind"] = scenario.trajectory.kind
+    table["dut"] = {**table.get("dut", {}), "config": scenario.dut.config, "folder": folder_key(scenario)}
     return {key: digest(json.dumps(value, sort_keys=True, default=str).encode()) for key, value in table.items()}
 
 

@@ -19,6 +19,7 @@ class Recipe:
     table: dict[str, Any]
     source: str
     dut_folder: str
+    """On the coordinator's machine. A worker that lacks it takes its own folder for that of the scenario's file."""
     file_names: dict[str, str]
     """For each path in the table, its name among the shipped files."""
     programs: dict[str, str]

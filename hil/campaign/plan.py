@@ -6,17 +6,14 @@ import re
 import shlex
 import tempfile
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
-from hil.campaign.identity import digest, input_files, program_digests, scenario_digests
+from hil.campaign.identity import digest, folder_key, input_files, program_digests, scenario_digests
 from hil.campaign.job import Recipe
 from hil.dut.command import plan_launch, setup_table
-from hil.dut.settings import split_command
 from hil.errors import InputError
 from hil.runner.drive import choose_clock
 from hil.runner.rig import build_rig
@@ -50,6 +47,8 @@ class Plan:
     def recipe(self, scenario: Scenario) -> Recipe:
         file_names = {str(path): self._name_of(path) for path in input_files(scenario)}
         table, folder = scenario.as_table(), str(scenario.dut_folder)
+        if scenario.dut.folder:
+            table["dut"]["folder"] = folder_key(scenario)
         return Recipe(table, scenario.source, folder, file_names, program_digests(scenario), self.clock)
 
     def digests(self, number: int) -> dict[str, str]:
@@ -151,21 +150,6 @@ def ask_hil_filter(scenarios: Sequence[Scenario]) -> None:
             raise KeyboardInterrupt
 
 
-def as_toml(table: Mapping[str, Any]) -> str:
-    return tomli_w.dumps(table, indent=2)
-
-
-def run_command(scenario: Scenario, saved_as: Path, realtime: bool) -> tuple[str, str]:
-    """The text before and after `--seed N`. A scenario that no options give must be in the file `saved_as`."""
-    clock = ["--realtime"] if realtime else []
-    if scenario.arguments is not None:
-        return shlex.join(["hil", "run", *scenario.arguments, *clock]), ""
-    if scenario.dut.command is None:
-        return shlex.join(["hil", "run", str(saved_as), *clock]), ""
-    # A file's DUT would run beside the file, and one given by --dut runs in the current folder.
-    command = scenario.dut.command
-    dut = ["--dut", command if isinstance(command, str) else shlex.join(split_command(command)), *clock]
-    if scenario.dut_folder == Path.cwd():
-        return shlex.join(["hil", "run", str(saved_as), *dut]), ""
-    run = shlex.join(["hil", "run", str(saved_as.absolute()), *dut])
-    return f"(cd {shlex.quote(str(scenario.dut_folder))} && {run}", ")"
+def run_command(scenario: Scenario, saved_as: Path, realtime: bool) -> str:
+    """Without a seed. A scenario that no options give must be in the file `saved_as`."""
+    return shlex.join(["hil", "run", *(scenario.arguments or [str(saved_as)]), *(["--realtime"] if realtime else [])])

@@ -30,7 +30,7 @@ class Variant(BaseModel):
     """A digest of each top-level key."""
     programs: dict[str, str]
     repeat: tuple[str, str]
-    """For people to read. Nothing runs a command that a folder holds."""
+    """The text before and after `--seed N`, for people to read. Nothing runs a command that a folder holds."""
 
     def repeat_command(self, seed: int) -> str:
         return f"{self.repeat[0]} --seed {seed}{self.repeat[1]}"

@@ -35,8 +35,9 @@ def _unpacked(job: Job, files: Files, scratch: Path) -> Scenario:
             path.parent.mkdir(exist_ok=True)
             path.write_bytes(files[recipe.file_names[original]])
     table = with_paths_replaced(recipe.table, {original: str(path) for original, path in paths.items()})
-    dut_folder = Path(recipe.dut_folder) if os.path.isdir(recipe.dut_folder) else Path.cwd()  # noqa: PTH112
-    return parse_scenario({**table, "seed": job.seed}, recipe.source, dut_folder)
+    if os.path.isdir(recipe.dut_folder):  # noqa: PTH112
+        table["dut"] = {**table.get("dut", {}), "folder": recipe.dut_folder}
+    return parse_scenario({**table, "seed": job.seed}, recipe.source, Path.cwd())
 
 
 def _refuse_other_programs(recipe: Recipe, scenario: Scenario) -> None:

@@ -4,10 +4,8 @@ import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import tomli_w
-
+from hil.campaign.scenario_file import scenario_text
 from hil.errors import InputError
 from hil.faults.shorthand import as_shorthand
 from hil.hunt.trials import Schedule
@@ -35,25 +33,12 @@ def write_find(scenario: Scenario, schedule: Schedule, path: Path) -> Path:
     """Return where it went: under the next free name, if this one has been taken meanwhile."""
     found = " and ".join(map(as_shorthand, schedule))
     keys = {"faults": [*scenario.faults, *schedule], "seed": scenario.seed}
-    table = revised(scenario, keys | {"description": f"{scenario.name}, with what hil hunt found: {found}"}).as_table()
-    if scenario.dut.command is not None:  # only the DUT knows which of its arguments and files are relative
-        table["dut"]["folder"] = os.path.relpath(scenario.dut_folder, path.parent.resolve())
+    find = revised(scenario, keys | {"description": f"{scenario.name}, with what hil hunt found: {found}"})
     path = next(free_names(path))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as stream:
-            stream.write(_as_toml(table))
+            stream.write(scenario_text(find, path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; the hunt found {found}") from None
     return path
-
-
-def _as_toml(table: dict[str, Any]) -> str:
-    """With [[faults]] and [[checks]] last and written out, where tomli_w would put short ones inline at the top."""
-    lists = {key: table[key] for key in ("faults", "checks")}
-    head = tomli_w.dumps({key: value for key, value in table.items() if key not in lists})
-    return head + "".join(_entry(key, entry) for key, entries in lists.items() for entry in entries)
-
-
-def _entry(key: str, entry: dict[str, Any]) -> str:
-    return "\n" + tomli_w.dumps({key: entry}).replace(f"[{key}]", f"[[{key}]]", 1)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hil.campaign.plan import as_toml
+import tomli_w
+
 from hil.campaign.row import Row
 from hil.campaign.statistics import nees_bounds
 from hil.campaign.text import aligned
@@ -102,7 +103,7 @@ def _judged(tuned: Unseen, needs_honesty: bool) -> tuple[Verdict, str]:
 def outcome_text(outcome: Outcome, folder: Path) -> str:
     paragraphs = []
     if best := outcome.best:
-        values = [f"{name} = {as_toml({'v': value}).strip()[4:]}" for name, value in best.values.items()]
+        values = [f"{name} = {tomli_w.dumps({'v': value}).strip()[4:]}" for name, value in best.values.items()]
         paragraphs.append([f"# Trial {best.number} of {outcome.trials} was the best.", "[dut.config]", *values])
     if tuned := outcome.tuned:
         lower, upper = tuned.nees_bounds

@@ -9,8 +9,9 @@ from hil.campaign import store
 from hil.campaign.conduct import Progress, conduct, workers_for
 from hil.campaign.job import Job, Workers
 from hil.campaign.outputs import write_json, write_table
-from hil.campaign.plan import Plan, Point, as_toml, ask_hil_filter, refuse_unless_runnable, run_command
+from hil.campaign.plan import Plan, Point, ask_hil_filter, refuse_unless_runnable, run_command
 from hil.campaign.row import Row
+from hil.campaign.scenario_file import scenario_text
 from hil.campaign.statistics import nees_bounds
 from hil.campaign.summary import figure_names
 from hil.errors import InputError, unknown
@@ -57,8 +58,8 @@ def tune(
                 tuned = tuner.on_unseen_seeds("tuned", with_values(scenario, best.values))
         except KeyboardInterrupt:
             best = tuner.best()
-        command = run_command(with_values(scenario, best.values), folder / TUNED, order.realtime) if best else ()
-        outcome = conclude(order.figure, order.needs_honesty, tuner.trials, best, start, tuned, "".join(command))
+        command = run_command(with_values(scenario, best.values), folder / TUNED, order.realtime) if best else ""
+        outcome = conclude(order.figure, order.needs_honesty, tuner.trials, best, start, tuned, command)
         if tuner.trials:
             write_json(folder / RESULT, outcome)
         return outcome
@@ -133,7 +134,7 @@ class _Tuner:
         rows = ([t.number, t.error, t.nees, t.dishonesty, t.problem, *t.values.values()] for t in self.trials)
         write_table(folder / TRIALS, [[*_HEADER.split(","), *names], *rows])
         if best := self.best():
-            store.write_whole(folder / TUNED, as_toml(with_values(self._scenario, best.values).as_table()))
+            store.write_whole(folder / TUNED, scenario_text(with_values(self._scenario, best.values), folder / TUNED))
 
     def on_unseen_seeds(self, name: str, scenario: Scenario) -> Unseen:
         """As a campaign of its own, which can serve as a baseline later."""

@@ -1,15 +1,22 @@
 import csv
 import json
 import math
+import shutil
 import subprocess
 import tomllib
+from contextlib import closing
 from datetime import date
+from pathlib import Path
 
 import pytest
 
 import hil
+from hil.campaign.identity import scenario_digests
+from hil.campaign.job import Job
 from hil.campaign.outputs import write_report
-from hil.campaign.plan import as_toml, grid, split_values
+from hil.campaign.plan import Plan, grid, split_values
+from hil.campaign.pool import LocalWorkers
+from hil.campaign.scenario_file import scenario_text
 from hil.errors import InputError
 from hil.scenario.load import built_in_scenarios, revised
 from tests.campaign.project import DUT, TRACK, campaign, stored
@@ -115,6 +122,53 @@ def test_input_files_are_those_of_the_start_and_a_rebuilt_dut_stops_it(project, 
         campaign(workers, "b", 1, progress=lambda *_: (project / "dut.py").write_text("pass"))
 
 
+def with_its_dut_in_a_folder(project):
+    (project / "bin").mkdir()
+    (project / "dut.py").rename(project / "bin" / "dut.py")
+    edit(project / "trip.toml", "[dut]", '[dut]\nfolder = "bin"')
+
+
+def test_a_project_may_move_but_not_name_another_dut_folder(project, workers, tmp_path_factory, monkeypatch):
+    with_its_dut_in_a_folder(project)
+    campaign(workers, "out", 1, vary=["duration=3"])
+    moved = shutil.move(project, tmp_path_factory.mktemp("moved") / "project")
+    monkeypatch.chdir(moved)
+    summary = campaign(workers, "out", 2, vary=["duration=3"])
+    assert (summary.verdict, summary.runs) == ("pass", 2)
+    assert summary.variants[0].worst[0].repeat.startswith("hil run out/variants/variant-0.toml --seed ")
+    assert hil.load_scenario("out/variants/variant-0.toml").dut_folder == moved / "bin"
+
+    shutil.copytree("bin", "other")
+    edit(moved / "trip.toml", '"bin"', '"other"')
+    with pytest.raises(InputError, match='before "dut"'):
+        campaign(workers, "out", 3, vary=["duration=3"])
+
+
+def test_a_worker_without_the_duts_folder_counts_it_from_its_own(project, tmp_path_factory, monkeypatch):
+    with_its_dut_in_a_folder(project)
+    plan = Plan(grid(hil.load_scenario("trip.toml"), (), ()), realtime=False)
+    monkeypatch.chdir(tmp_path_factory.mktemp("worker"))
+    shutil.move(project / "bin", "bin")
+    with closing(LocalWorkers(1)) as remote:
+        (result,) = remote.results([Job(plan.recipes[0], 0, 1)], plan.files)
+        assert result.row.verdict == "pass"
+        shutil.rmtree("bin")
+        with pytest.raises(InputError, match=r"dut\.py on .* is missing"):
+            list(remote.results([Job(plan.recipes[0], 0, 2)], plan.files))
+
+
+def test_a_key_that_a_later_release_adds_does_not_change_what_a_scenario_is(project):
+    class Later(type(hil.load_scenario("trip.toml").devices["gps"])):
+        novelty: float = 1.0
+
+    def digests(**keys):
+        return scenario_digests(revised(hil.load_scenario("trip.toml"), keys), {})
+
+    assert digests(devices={"gps": Later(model="em-411")}) == digests()
+    assert digests(devices={"gps": Later(model="em-411", novelty=2)}) != digests()
+    assert digests(faults=[{"kind": "frozen", "device": "gps", "at": 1, "duration": 1}]) != digests()
+
+
 def test_a_dead_worker_process_or_dut_costs_nothing_else(project, workers):
     summary = campaign(workers, "out", 1, duts=[f"{DUT} always", f"{DUT} once", "false <b>{gps}"])
     lost, retried, crashed = stored("out")
@@ -176,5 +230,5 @@ def test_values_may_hold_commas():
 @pytest.mark.parametrize("name", built_in_scenarios())
 def test_a_scenario_arrives_at_the_worker_as_it_was(name):
     scenario = revised(hil.load_scenario(name), {"dut": {"config": {"patience": math.inf, "day": date(2026, 6, 1)}}})
-    for table in (scenario.as_table(), tomllib.loads(as_toml(scenario.as_table()))):
+    for table in (scenario.as_table(), tomllib.loads(scenario_text(scenario, Path("copy.toml")))):
         assert hil.load_scenario(table).model_dump() == scenario.model_dump()

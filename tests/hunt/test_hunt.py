@@ -85,10 +85,12 @@ def test_the_sound_twin_meets_every_kind_early_and_nothing_is_found(tmp_path):
 def test_the_file_works_from_another_folder_and_overwrites_nothing(tmp_path):
     scenario = sailing(tmp_path, checks="")
     (tmp_path / "sailing-hunt.toml").write_text("mine")
+    (tmp_path / "elsewhere").mkdir()
     done = hunt(tmp_path, scenario, "--kinds", "bad-checksum,jump", "--seed", 5)
     assert done.exit_code == 1 and "FAIL dut.crashed" in done.stdout and "spare" not in done.stderr
     assert (tmp_path / "sailing-hunt.toml").read_text() == "mine"
-    again = hil_command("run", "../sailing-hunt-2.toml", "--out", "run", cwd=tmp_path / "boat")
+    assert tomllib.loads((tmp_path / "sailing-hunt-2.toml").read_text())["dut"]["folder"] == "boat"
+    again = hil_command("run", "../sailing-hunt-2.toml", "--out", "run", cwd=tmp_path / "elsewhere")
     assert again.returncode == 1 and "seed 5" in again.stdout and "bad checksum" in again.stdout
 
 
@@ -106,6 +108,7 @@ def test_a_failure_that_any_loss_of_those_frames_causes_counts_only_when_harsh(t
     harsh = hunt(tmp_path, scenario, "--kinds", "truncate", "--harsh", "--out", "boat/found.toml")
     assert harsh.exit_code == 1
     assert faults_in(tmp_path / "boat/found.toml") == [{"kind": "truncate", "device": "gps", "at": 6, "duration": 1}]
+    assert "folder" not in (tmp_path / "boat/found.toml").read_text()
 
 
 def test_falling_silent_for_good_is_not_excused_by_the_control(tmp_path):

@@ -40,7 +40,8 @@ def test_it_tunes_a_bad_dut_and_reports_on_other_seeds(tmp_path):
 
     pasted = tomllib.loads(done.stdout.partition("\n\n")[0])["dut"]["config"]
     assert pasted == result["best"]["values"] == hil.load_scenario(out / "tuned.toml").dut.config
-    assert result["command"].startswith("hil run out/tuned.toml --dut ")
+    assert result["command"] == "hil run out/tuned.toml"
+    assert hil.run(out / "tuned.toml").passed
 
 
 def steady_filter(values):
