@@ -94,10 +94,12 @@ def compare(before: Sequence[Sequence[Row]], after: Sequence[Sequence[Row]], tol
 
     if worse := list(dict.fromkeys(change.figure for change in changes if change.is_worse)):
         return comparison("fail", f"worse than the baseline in {', '.join(worse)}")
-    for each in judged:
-        # A crash is a defect and no bad luck, so one is enough.
-        if (broke := [new.seed for _, new in each if new.dut_broke]) and not any(old.dut_broke for old, _ in each):
+    for old_rows, new_rows in zip(before, after, strict=True):
+        # A crash is a defect and no bad luck, so one is enough, also on a seed that the baseline lacks.
+        if (broke := [row.seed for row in new_rows if row.dut_broke]) and not any(row.dut_broke for row in old_rows):
             return comparison("fail", f"the DUT breaks down with seed {broke[0]}, and never did in the baseline")
+    if lost := [name for each in judged for name in _lost_figures(each)]:
+        return comparison("fail", f"no run gives {', '.join(dict.fromkeys(lost))} any more, as the baseline's did")
     newly_unjudged = sum(old.verdict != new.verdict == "inconclusive" for each in pairs for old, new in each)
     if newly_unjudged or not all(judged):
         return comparison("inconclusive", f"{left_out} of {count + left_out} runs could not be compared")
@@ -109,6 +111,18 @@ def compare(before: Sequence[Sequence[Row]], after: Sequence[Sequence[Row]], tol
 def _pairs(before: Sequence[Row], after: Sequence[Row]) -> list[Pair]:
     by_seed = {row.seed: row for row in before}
     return [(by_seed[row.seed], row) for row in after if row.seed in by_seed]
+
+
+def _lost_figures(pairs: Sequence[Pair]) -> list[str]:
+    """Default checks follow what a DUT reports, so one that stops reporting a quantity would fail none of them."""
+    before = [_measured(old) for old, new in pairs if not new.dut_broke]
+    now = {name for _, new in pairs for name in (*new.figures, *_measured(new))}
+    return sorted(set.intersection(*before) - now) if before else []
+
+
+def _measured(row: Row) -> set[str]:
+    names = {name for name in row.figures if row.value(name) is not None and not name.startswith("dut.")}
+    return names if row.nees is None else {*names, "the normalised error"}
 
 
 def _tested(found: list[tuple[Change, dict[int, float]]]) -> list[Change]:

@@ -51,13 +51,14 @@ class Outcome:
 def unseen_figures(rows: Sequence[Row], name: str) -> Unseen:
     """The bounds are those of a consistency check with its defaults."""
     counts, check = Counter(row.verdict for row in rows), Consistency()
-    lower, upper = nees_bounds(len(rows), 1 - check.confidence)
+    stated = [row.nees for row in rows if row.nees is not None]
+    lower, upper = nees_bounds(len(stated or rows), 1 - check.confidence)
     return Unseen(
         first_seed=min(row.seed for row in rows),
         seeds=len(rows),
         error=mean_of([row.value(name) for row in rows]),
         unit=next((row.figures[name].unit for row in rows if name in row.figures), ""),
-        nees=mean_of([row.nees for row in rows]),
+        nees=mean_of(stated),
         nees_bounds=(lower / check.caution**2, upper),
         passed=counts["pass"],
         failed=counts["fail"],
@@ -76,7 +77,7 @@ def conclude(
 ) -> Outcome:
     verdict: Verdict
     if tuned:
-        verdict, reason = _judged(tuned, needs_honesty)
+        verdict, reason = _judged(tuned, name, needs_honesty)
     elif best or not trials:
         verdict, reason = "inconclusive", "interrupted before the values were tried on unseen seeds"
     else:
@@ -85,7 +86,7 @@ def conclude(
     return Outcome(FORMAT, verdict, reason, name, len(trials), best, start, tuned, command)
 
 
-def _judged(tuned: Unseen, needs_honesty: bool) -> tuple[Verdict, str]:
+def _judged(tuned: Unseen, name: str, needs_honesty: bool) -> tuple[Verdict, str]:
     lower, upper = tuned.nees_bounds
     if needs_honesty and tuned.nees is not None and not lower <= tuned.nees <= upper:
         return (
@@ -96,6 +97,8 @@ def _judged(tuned: Unseen, needs_honesty: bool) -> tuple[Verdict, str]:
         return "fail", f"the best values fail the scenario's checks on {tuned.failed} of {tuned.seeds} unseen seeds"
     if tuned.inconclusive:
         return "inconclusive", f"{tuned.inconclusive} of {tuned.seeds} runs on unseen seeds could not be judged"
+    if tuned.error is None:
+        return "fail", f"the best values do not give {name} on every unseen seed"
     unchecked = "; the DUT states no uncertainty to check" if needs_honesty and tuned.nees is None else ""
     return "pass", f"the best values pass on all {tuned.seeds} unseen seeds{unchecked}"
 

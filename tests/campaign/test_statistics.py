@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -79,6 +80,18 @@ def test_new_failures_and_a_first_crash_are_worse():
     assert verdict_on(rows(ERRORS), rows(ERRORS, ["fail"] * 6 + ["pass"] * 24)) == "fail"
     crashed = Row(0, 30, "fail", {"dut.crashed": Figure(None, verdict="fail")})
     assert verdict_on(rows(ERRORS), [*rows(ERRORS[:29]), crashed]) == "fail"
+    assert verdict_on(rows(ERRORS[:10]), [*rows(ERRORS[:29]), crashed]) == "fail"
+    assert verdict_on([*rows(ERRORS[:29]), crashed], [*rows(ERRORS[:29]), crashed]) == "pass"
+
+
+def test_a_quantity_that_the_dut_no_longer_reports_is_worse():
+    plain = rows(ERRORS)
+    with_heading = [replace(row, figures={**row.figures, "heading.rms_deg": Figure(1.0)}) for row in plain]
+    with_sigmas = [replace(row, nees=1.0) for row in plain]
+    for richer, name in ((with_heading, "heading.rms_deg"), (with_sigmas, "the normalised error")):
+        comparison = compare([richer], [plain], 0.02)
+        assert comparison.verdict == "fail" and name in comparison.reason
+        assert verdict_on(plain, richer) == "pass"
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,13 @@ def test_the_verdict_comes_from_the_unseen_seeds(nees, last, verdict):
     assert conclude(ERROR, True, [trial], trial, None, unseen_figures(rows, ERROR), "").verdict == verdict
 
 
+@pytest.mark.parametrize(("odd", "nees"), [(row(1.0, None), 9.0), (row(None, 1.0), 1.0)])
+def test_one_unseen_seed_without_a_figure_switches_no_judgement_off(odd, nees):
+    rows = [odd, *(row(1.0, nees, seed) for seed in range(2, 13))]
+    trial = score(1, {}, [row(1.0, 1.0)], GOAL)
+    assert conclude(ERROR, True, [trial], trial, None, unseen_figures(rows, ERROR), "").verdict == "fail"
+
+
 @pytest.mark.parametrize(
     "text",
     ["q", "q=1", "q=2..1", "q=0..1:log", "q=0.5..3:int", "q=1..2:exp", "q=1..1e999", "=1..2", "q=1,", "q=0,5..1"],
