@@ -22,13 +22,14 @@ def write_outputs(folder: Path) -> Summary:
     manifest, rows, summary = _read(folder)
     write_json(folder / "summary.json", summary)
     write_table(folder / "runs.csv", _runs_table(manifest, rows))
-    store.write_whole(folder / "report.html", campaign_page(folder, manifest, rows, summary))
+    store.write_whole(folder / "report.html", campaign_page(folder, manifest, rows, summary, folder))
     return summary
 
 
 def write_report(folder: Path, out: Path | None = None) -> Path:
     """Make a campaign's report again, also of one that is under way or was killed. Nothing is run."""
-    return replace_page(out or folder / "report.html", campaign_page(folder, *_read(folder)))
+    path = out or folder / "report.html"
+    return replace_page(path, campaign_page(folder, *_read(folder), path.parent))
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -48,10 +49,11 @@ def _read(folder: Path) -> tuple[Manifest, list[list[Row]], Summary]:
 
 def _runs_table(manifest: Manifest, rows: Sequence[Sequence[Row]]) -> Iterable[Iterable[Any]]:
     names = figure_names([row for each in rows for row in each])
-    yield ["variant", *manifest.variants[0].keys, "seed", "verdict", *names, "nees", "problem", "repeat"]
+    yield ["variant", "label", *manifest.variants[0].keys, "seed", "verdict", *names, "nees", "problem", "repeat"]
     for variant, each in zip(manifest.variants, rows, strict=True):
         keys = [value if type(value := value_of(text)) in (int, float) else text for text in variant.keys.values()]
         for row in each:
             values = [*map(row.value, names), row.nees]
             problem = row.problems[0] if row.problems else ""
-            yield [row.variant, *keys, row.seed, row.verdict, *values, problem, variant.repeat_command(row.seed)]
+            repeat = variant.repeat_command(row.seed)
+            yield [row.variant, variant.label, *keys, row.seed, row.verdict, *values, problem, repeat]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hil.campaign.row import ERROR, MOMENTS, Row
-from hil.campaign.statistics import nees_bounds
+from hil.campaign.statistics import CONFIDENCE, nees_bounds
 from hil.campaign.store import Manifest
 from hil.campaign.summary import Distribution, Summary
 from hil.report.page import escaped
@@ -20,19 +20,22 @@ _COLOURS = (BLUE, ORANGE, GREEN, "#8250df", "#bf3989", "#1b7c83", "#7d4e00", GRE
 _MOST_POINTS = 500
 
 
+def colour(variant: int) -> str:
+    return _COLOURS[variant % len(_COLOURS)]
+
+
 def _style(manifest: Manifest, number: int) -> Trace:
     name = escaped(f"{number} {manifest.variants[number].label}"[:60])
-    return {"name": name, "marker": {"color": _COLOURS[number % len(_COLOURS)], "size": 5}}
+    return {"name": name, "marker": {"color": colour(number), "size": 5}, "hoverlabel": {"namelength": -1}}
 
 
-def _layout(title: str, x: str, y: str, legend: bool = False, **more: Any) -> dict[str, Any]:
+def _layout(title: str, x: str, y: str, **more: Any) -> dict[str, Any]:
     return {
         "title": {"text": escaped(title), "font": {"size": 14}},
         "xaxis": {"title": {"text": escaped(x)}},
         "yaxis": {"title": {"text": escaped(y)}},
         "height": 340,
-        "showlegend": legend,
-        "legend": {"orientation": "h", "y": -0.25},
+        "showlegend": False,
         **more,
     }
 
@@ -41,14 +44,15 @@ def pass_rates(summary: Summary) -> Plot:
     judged = [(number, each, each.pass_rate) for number, each in enumerate(summary.variants)]
     judged = [each for each in judged if each[2] is not None]
     rates = np.array([[rate, *each.pass_rate_interval] for _, each, rate in judged]).reshape(-1, 3) * 100
+    above, below = rates[:, 2] - rates[:, 0], rates[:, 0] - rates[:, 1]
     trace = {
         "y": [escaped(f"{number} {each.label}"[:60]) for number, each, _ in judged],
         "x": rates[:, 0].tolist(),
-        "error_x": {"array": (rates[:, 2] - rates[:, 0]).tolist(), "arrayminus": (rates[:, 0] - rates[:, 1]).tolist()},
+        "error_x": {"array": above.tolist(), "arrayminus": below.tolist(), "color": GREY},
         "mode": "markers",
-        "marker": {"color": BLUE, "size": 9},
+        "marker": {"color": [colour(number) for number, _, _ in judged], "size": 9},
     }
-    layout = _layout("Pass rate", "%", "", height=140 + 26 * len(judged))
+    layout = _layout(f"Pass rate, with its {100 * CONFIDENCE:g} % interval", "%", "", height=140 + 26 * len(judged))
     layout["xaxis"]["range"] = [-2, 102]
     layout["yaxis"] = {"type": "category", "autorange": "reversed", "automargin": True}
     return {"data": [trace], "layout": layout}
@@ -71,7 +75,7 @@ def distribution(manifest: Manifest, rows: Rows, figure: Distribution, limit: fl
     if limit is not None and math.isfinite(limit):
         dashes = {"color": RED, "dash": "dash", "width": 1}
         shapes = [{"type": "line", "x0": limit, "x1": limit, "yref": "paper", "y0": 0, "y1": 1, "line": dashes}]
-    return {"data": traces, "layout": _layout(figure.name, figure.unit, "% of runs", len(rows) > 1, shapes=shapes)}
+    return {"data": traces, "layout": _layout(figure.name, figure.unit, "% of runs up to that value", shapes=shapes)}
 
 
 def nees_over_time(manifest: Manifest, rows: Rows) -> Plot | None:
@@ -85,11 +89,11 @@ def nees_over_time(manifest: Manifest, rows: Rows) -> Plot | None:
         t = packed(manifest.variants[number].duration * np.arange(1, MOMENTS + 1) / MOMENTS)
         bounds = np.array([nees_bounds(count) if count else (np.nan, np.nan) for count in counts])
         means = np.where(counts > 0, np.nansum(table, axis=0) / np.maximum(counts, 1), np.nan)
-        dashes = {"mode": "lines", "line": {"color": GREY, "dash": "dash", "width": 1}, "showlegend": False}
+        dashes = {"mode": "lines", "line": {"color": colour(number), "dash": "dash", "width": 1}}
         traces += [{"x": t, "y": packed(bound), "name": "bound", **dashes} for bound in bounds.T]
         traces.append({"x": t, "y": packed(means), "mode": "lines+markers", **_style(manifest, number)})
-    layout = _layout("Mean normalised error over runs, and its chi-square bounds", "t, s", "1 is ideal", len(rows) > 1)
-    layout["yaxis"]["type"] = "log"
+    layout = _layout("Mean normalised error over runs, and its chi-square bounds", "t, s", "1 is ideal")
+    layout["yaxis"] |= {"type": "log", "nticks": 4, "tickformat": "~g", "minorloglabels": "complete"}
     return {"data": traces, "layout": layout} if traces else None
 
 
@@ -103,5 +107,5 @@ def against_baseline(manifest: Manifest, before: Rows, after: Rows) -> Plot | No
         traces.append({**points, **_style(manifest, number), "mode": "markers"})
     diagonal = {"type": "line", "x0": 0, "y0": 0, "x1": largest, "y1": largest, "line": {"color": GREY, "width": 1}}
     title = f"{ERROR} of each seed: above the line is worse"
-    layout = _layout(title, "baseline, m", "now, m", len(after) > 1, shapes=[diagonal])
+    layout = _layout(title, "baseline, m", "now, m", shapes=[diagonal])
     return {"data": traces, "layout": layout} if largest else None

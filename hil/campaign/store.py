@@ -135,13 +135,18 @@ def failure_folder(folder: Path, seed: int, variant: int) -> Path:
     return folder / "failures" / f"variant-{variant}-seed-{seed}"
 
 
+def kept_failures(folder: Path) -> list[tuple[int, int]]:
+    """The seed and the variant of each, in order."""
+    names = (re.fullmatch(r"variant-(\d+)-seed-(\d+)", path.name) for path in folder.glob("failures/*"))
+    return sorted((int(found[2]), int(found[1])) for found in names if found)
+
+
 class Failures:
     """Keeps those of the lowest seeds, so that which are kept does not depend on the order of the runs."""
 
     def __init__(self, folder: Path, limit: int) -> None:
         self._folder, self._limit = folder, limit
-        names = (re.fullmatch(r"variant-(\d+)-seed-(\d+)", path.name) for path in folder.glob("failures/*"))
-        self._kept = sorted((int(found[2]), int(found[1])) for found in names if found)
+        self._kept = kept_failures(folder)
 
     def wants(self, key: tuple[int, int]) -> bool:
         return sum(each < key for each in self._kept) < self._limit

@@ -46,6 +46,15 @@ def overview(summary: Summary) -> Table:
     return rows if any(each.label for each in summary.variants) else [row[1:] for row in rows]
 
 
+def failed_checks(summary: Summary) -> Table:
+    rows: Table = [("variant", "what failed")]
+    for number, variant in enumerate(summary.variants):
+        runs = variant.passed + variant.failed + variant.inconclusive
+        if failed := [f"{each.name} in {each.failed} of {runs} runs" for each in variant.figures if each.failed]:
+            rows.append((f"{number} {variant.label}", "; ".join(failed)))
+    return rows if any(each.label for each in summary.variants) else [row[1:] for row in rows]
+
+
 def distributions(variant: VariantSummary) -> Table:
     rows: Table = [("figure", "unit", "min", "median", "mean", "p95", "max", "limit", "failed")]
     for each in variant.figures:

@@ -1,22 +1,27 @@
 import csv
 import json
 import math
+import re
 import shutil
 import subprocess
 import tomllib
 from contextlib import closing
 from datetime import date
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 
 import hil
 from hil.campaign.identity import scenario_digests
 from hil.campaign.job import Job
-from hil.campaign.outputs import write_report
+from hil.campaign.outputs import write_outputs, write_report
 from hil.campaign.plan import Plan, grid, split_values
 from hil.campaign.pool import LocalWorkers
+from hil.campaign.row import Figure, Row
 from hil.campaign.scenario_file import scenario_text
+from hil.campaign.store import Manifest, Rules, Variant, append_rows
+from hil.campaign.text import summary_text
 from hil.errors import InputError
 from hil.scenario.load import built_in_scenarios, revised
 from tests.campaign.project import DUT, TRACK, campaign, stored
@@ -57,6 +62,26 @@ def test_a_grid_is_run_stored_and_reported_with_commands_that_repeat_it(project,
     page = (out / "report.html").read_text()
     (out / "report.html").unlink()
     assert write_report(out).read_text() == page
+    assert page.index("position.rms in 3 of 3 runs") < page.index(worst.repeat) < page.index('class="plot"')
+    links = re.findall(r'<a href="([^"]+)">seed', write_report(out, project / "moved.html").read_text())
+    assert [(project / unquote(link)).is_file() for link in links] == [True, True]
+
+
+def test_a_duts_words_stay_text_in_the_page_the_terminal_and_the_table(tmp_path):
+    words = "=1+1</script><img src=x>\x1b[31m"
+    variant = Variant(label=words, keys={words: words}, duration=1, scenario={}, programs={}, repeat=(words, ""))
+    manifest = Manifest(navhil_campaign=words, first_seed=1, seed_count=2, rules=Rules(), variants=[variant] * 2)
+    (tmp_path / "campaign.json").write_text(manifest.model_dump_json())
+    rows = [Row(0, seed, "fail", {words: Figure(seed, words, verdict="fail")}, problems=(words,)) for seed in (1, 2)]
+    append_rows(tmp_path / "results.jsonl", rows)
+
+    printed = summary_text(write_outputs(tmp_path), tmp_path)
+    page, table = ((tmp_path / name).read_text() for name in ("report.html", "runs.csv"))
+    ours = page[: page.index("</script>\n<script>")]  # plotly's own code follows
+    assert "&lt;img src=x&gt;\\x1b" in ours and "<img" not in ours and "</script>" not in ours
+    assert "<img src=x>\\x1b" in printed and "\x1b" not in printed + ours + table
+    cells = [cell for row in csv.reader(table.splitlines()) for cell in row if "1+1" in cell]
+    assert {cell[:2] for cell in cells} == {"'="}
 
 
 def test_a_row_holds_what_a_single_run_finds(project, workers):
