@@ -4,17 +4,17 @@ import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from emulators.log import check_log_keys, check_order, check_overlap, read_log
 from hil.clock.scheduler import to_ns
 from hil.devices.emulator import DeviceSettings, Emulator
 from hil.devices.readings import BottomTrackReading
 from hil.devices.site import Site
-from hil.errors import InputError, unknown
 from hil.files.schema import InputFile
-from hil.files.table import read_table
 from hil.nav.earth import Array
 from hil.nav.rotation import rotate_back
 from hil.wire.dvl import LONGEST_LINE, crc8, encode_velocity, sealed, shift_velocity
@@ -24,7 +24,7 @@ _ALTITUDE_M = 5.0
 _LOCK_FROM_M, _LOCK_TO_M = 0.05, 50.0
 _SIGMA_WITHOUT_LOCK = 2.7
 _SHIFT_M_S = (0.010, 0.012, 0.014)
-_LOG_COLUMNS = {"t": ["time"], "vx": [], "vy": [], "vz": [], "altitude": [], "valid": []}
+_LOG_COLUMNS = dict.fromkeys(("vx", "vy", "vz", "altitude", "valid"), ())
 
 
 class DvlSettings(DeviceSettings):
@@ -48,6 +48,11 @@ class DvlSettings(DeviceSettings):
     """The log's own names for those columns, such as { vx = "surge" }."""
     log_start: float = 0.0
     """The log's time at the start of the scenario, s."""
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        check_log_keys(self, _LOG_COLUMNS)
+        return self
 
 
 class DvlEmulator(Emulator[DvlSettings]):
@@ -139,15 +144,11 @@ class DvlEmulator(Emulator[DvlSettings]):
 
 def _read_log(path: Path, settings: DvlSettings, duration_s: float) -> Array:
     """Rows of time, velocity and altitude, in time order. The velocity is NaN where there was no lock."""
-    if strays := sorted(settings.log_columns.keys() - _LOG_COLUMNS):
-        raise InputError(f"log_columns: {unknown('column', strays[0], _LOG_COLUMNS)}")
-    table = read_table(path, _LOG_COLUMNS, required=["t", "vx", "vy", "vz"], mapping=settings.log_columns)
+    table = read_log(path, settings, _LOG_COLUMNS, required=("vx", "vy", "vz"))
+    check_order(path, table["t"])
+    check_overlap(path, table["t"], settings.log_start, duration_s)
     t = table["t"] - settings.log_start
-    if np.isnan(t).any():
-        raise InputError(f"{path}: data row {np.isnan(t).argmax() + 1} has no time")
-    if not ((t >= 0) & (t <= duration_s)).any():
-        raise InputError(f"{path}: no row falls within the scenario; set log_start = {table['t'].min():.3f}")
     altitude_m = np.nan_to_num(table.get("altitude", t * np.nan), nan=_ALTITUDE_M)
     rows = np.column_stack([t, table["vx"], table["vy"], table["vz"], altitude_m])
     rows[(table.get("valid", np.ones(len(t))) == 0) | (altitude_m < 0), 1:4] = np.nan
-    return rows[np.argsort(t, kind="stable")]
+    return rows

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emulators.em411.settings import LOG_COLUMNS
+from emulators.em411.settings import LOG_COLUMNS, Em411Settings
+from emulators.log import check_order, check_overlap, read_log
 from hil.devices.site import Site
 from hil.errors import InputError
-from hil.files.table import read_table
 from hil.nav.earth import Array, mat_ne
 
 _G_M_S2 = 9.80665
@@ -44,14 +44,10 @@ class TrueAntenna:
 class LoggedAntenna:
     """Real fixes, interpolated to the receiver's own epochs. It has no fix in the log's gaps or beyond its ends."""
 
-    def __init__(self, site: Site, path: Path, names: Mapping[str, str], start_s: float) -> None:
-        log = _read_fixes(path, names)
-        self._t = log["t"] - start_s
-        if self._t[0] > site.duration_s or self._t[-1] < 0:
-            raise InputError(
-                f"{path}: its fixes run from t = {log['t'][0]:.12g} to {log['t'][-1]:.12g} s, "
-                f"outside the scenario's {start_s:.12g} to {start_s + site.duration_s:.12g} s; set log_start"
-            )
+    def __init__(self, path: Path, settings: Em411Settings, site: Site) -> None:
+        log = _read_fixes(path, settings)
+        check_overlap(path, log["t"], settings.log_start, site.duration_s)
+        self._t = log["t"] - settings.log_start
         height_m = _filled(self._t, log.get("height"), np.full(len(self._t), site.plane.height_m))
         position_ned = site.plane.to_ned(log["lat"], log["lon"], height_m)
         rate_e = np.gradient(position_ned, self._t, axis=0) @ site.plane.mat_oe
@@ -69,15 +65,13 @@ class LoggedAntenna:
         return Track(motion[:, :3], motion[:, 3:], between | on_a_fix)
 
 
-def _read_fixes(path: Path, names: Mapping[str, str]) -> dict[str, Array]:
+def _read_fixes(path: Path, settings: Em411Settings) -> dict[str, Array]:
     """The rows that hold a fix, each time once."""
-    log = read_table(path, LOG_COLUMNS, required=("t", "lat", "lon"), mapping=names)
-    has_fix = np.isfinite(log["t"] + log["lat"] + log["lon"]) & (log.get("quality", 1) != 0)
+    log = read_log(path, settings, LOG_COLUMNS, required=("lat", "lon"))
+    has_fix = np.isfinite(log["lat"] + log["lon"]) & (log.get("quality", 1) != 0)
     log = {name: column[has_fix] for name, column in log.items()}
+    check_order(path, log["t"])
     steps_s = np.diff(log["t"], prepend=-np.inf)
-    if np.any(steps_s < 0):
-        row = int(np.argmax(steps_s < 0))
-        raise InputError(f"{path}: t goes back from {log['t'][row - 1]:.12g} to {log['t'][row]:.12g}")
     log = {name: column[steps_s > 0] for name, column in log.items()}
     if len(log["t"]) < 2:
         raise InputError(f"{path}: a log needs at least two fixes, and this has {len(log['t'])}")

@@ -118,9 +118,7 @@ class Epochs:
     def __init__(self, settings: Em411Settings, site: Site) -> None:
         self.settings, self.site = settings, site
         self.antenna = (
-            LoggedAntenna(site, settings.log, settings.log_columns, settings.log_start)
-            if settings.log
-            else TrueAntenna(site, settings.dynamic_limits)
+            LoggedAntenna(settings.log, settings, site) if settings.log else TrueAntenna(site, settings.dynamic_limits)
         )
         self.first_t = -site.start.microsecond % 1_000_000 / 1e6
         open_sky_hdop = sky.typical_hdop(site.plane.origin_e, FACTORY_MASK_DEG)

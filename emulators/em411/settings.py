@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from emulators.log import check_log_keys
 from hil.devices.emulator import Baud, DeviceSettings
 from hil.errors import unknown
 from hil.files.schema import InputFile, KeyProblem, NonNegative, Positive, Probability, Table
@@ -14,7 +15,6 @@ FACTORY_BAUD = 4800
 FACTORY_SENTENCES = {"GGA": 1, "GSA": 1, "GSV": 5, "RMC": 1}
 FACTORY_MASK_DEG = 7.5
 LOG_COLUMNS = {
-    "t": ("time",),
     "lat": ("latitude",),
     "lon": ("longitude", "lng"),
     "height": ("alt", "altitude"),
@@ -25,7 +25,6 @@ LOG_COLUMNS = {
     "course": ("course_deg",),
     "quality": (),
 }
-"""Our name for each column of a log, and its other spellings."""
 
 Start = Literal["running", "hot", "warm", "cold"]
 Protocol = Literal["nmea", "sirf"]
@@ -123,7 +122,5 @@ class Em411Settings(DeviceSettings):
             if name not in SENTENCES:
                 hint = f'write it as "{name.upper()}"' if name.upper() in SENTENCES else None
                 raise KeyProblem("sentences", name, cause=hint or unknown("sentence", name, SENTENCES))
-        for name in self.log_columns:
-            if name not in LOG_COLUMNS:
-                raise KeyProblem("log_columns", name, cause=unknown("column", name, LOG_COLUMNS))
+        check_log_keys(self, LOG_COLUMNS)
         return self

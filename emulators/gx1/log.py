@@ -6,26 +6,22 @@ from pathlib import Path
 import numpy as np
 
 from emulators.gx1.model import Block
-from emulators.gx1.settings import Gx1Settings
+from emulators.gx1.settings import LOG_COLUMNS, Gx1Settings
+from emulators.log import check_order, check_overlap, read_log
 from hil.devices.site import Site
 from hil.errors import InputError
-from hil.files.table import read_table
 from hil.nav.earth import Array
 from hil.wire.gx1_table import DEFAULT_TICK_S
 
 _INERTIAL = ("ax", "ay", "az", "gx", "gy", "gz")
 _FIELD = ("mx", "my", "mz")
-_STEMS = {"g": ("gyro", "gyr", "w"), "a": ("accel", "acc"), "m": ("mag",)}
-_SPELLINGS = {
-    "t": ["time", "timestamp"],
-    **{letter + axis: [stem + axis for stem in stems] for letter, stems in _STEMS.items() for axis in "xyz"},
-}
 _GAUSS_PER_MICROTESLA = 0.01
 _EDGE_S = 1.0
 _GAP_IN_STEPS = 10
 _TOLERATED_LEAD_S = 5.0  # loggers start one after the other while the vehicle waits
 _SURELY_WRONG_LEAD_S = 60.0
 _LEAST_GRAVITY_M_S2 = 3.0
+_LEAST_FIELD_MICROTESLA = 5.0  # the Earth's is 22 to 67, and under 1 in gauss
 
 
 class Signal:
@@ -55,17 +51,22 @@ class SensorLog:
         self._settings, self._duration_s = settings, site.duration_s
         table = self._read(path, _INERTIAL, optional=() if settings.mag_log else _FIELD)
         self._inertial = self._signal(path, table, _INERTIAL)
-        self._check_cover(path, self._inertial)
+        self._warn_of_gaps(path, self._inertial)
         self._field = None
         if settings.mag_log:
             self._field = self._signal(settings.mag_log, self._read(settings.mag_log, _FIELD), _FIELD)
-            self._check_cover(settings.mag_log, self._field)
+            self._warn_of_gaps(settings.mag_log, self._field)
         elif any(name in table for name in _FIELD):
             self._field = self._signal(path, table, _FIELD)
         typical = np.median(np.linalg.norm(self._inertial.values[:, :3], axis=1))
         if typical < _LEAST_GRAVITY_M_S2:
             logging.getLogger("navhil").warning(
                 "%s: ax, ay, az are typically %.2f long; they must be in m/s^2 and include gravity", path, typical
+            )
+        if self._field and (typical := np.median(np.linalg.norm(self._field.values, axis=1))) < _LEAST_FIELD_MICROTESLA:
+            logging.getLogger("navhil").warning(
+                '%s: mx, my, mz are typically %.2g long; they must be in uT, or state their unit, as in "mx [gauss]"',
+                *(settings.mag_log or path, typical),
             )
 
     def power_on(self) -> None:
@@ -79,9 +80,7 @@ class SensorLog:
         return Block(read(2 * DEFAULT_TICK_S), read)
 
     def _read(self, path: Path, names: tuple[str, ...], optional: tuple[str, ...] = ()) -> dict[str, Array]:
-        columns = {name: _SPELLINGS[name] for name in ("t", *names, *optional)}
-        mapping = {ours: theirs for ours, theirs in self._settings.log_columns.items() if ours in columns}
-        return read_table(path, columns, required=("t", *names), mapping=mapping)
+        return read_log(path, self._settings, {name: LOG_COLUMNS[name] for name in (*names, *optional)}, names)
 
     def _signal(self, path: Path, table: dict[str, Array], names: tuple[str, ...]) -> Signal:
         for name in names:
@@ -91,18 +90,16 @@ class SensorLog:
         rows = rows[np.isfinite(rows).all(axis=1)]
         if len(rows) < 2:
             raise InputError(f"{path}: fewer than two rows have all of t, {', '.join(names)}")
-        t = rows[:, 0]
-        for i in np.flatnonzero(np.diff(t) < 0)[:1]:
-            raise InputError(f"{path}: t goes back from {t[i]} to {t[i + 1]}")
-        return Signal(t - self._settings.log_start, rows[:, 1:])
+        t, start_s = rows[:, 0], self._settings.log_start
+        check_order(path, t)
+        check_overlap(path, t, start_s, max(self._duration_s, _SURELY_WRONG_LEAD_S))
+        return Signal(t - start_s, rows[:, 1:])
 
-    def _check_cover(self, path: Path, signal: Signal) -> None:
+    def _warn_of_gaps(self, path: Path, signal: Signal) -> None:
         start_s = self._settings.log_start
         first_s, last_s = signal.t[[0, -1]] + start_s
         end_s = start_s + self._duration_s
         spans = f"{path}: t runs from {first_s:.2f} to {last_s:.2f} s, the scenario from {start_s:.2f} to {end_s:.2f} s"
-        if first_s >= max(end_s, start_s + _SURELY_WRONG_LEAD_S) or last_s <= start_s:
-            raise InputError(f"{spans}; set log_start to the log's time at the start of the scenario")
         if first_s > start_s + _TOLERATED_LEAD_S or last_s < end_s - _EDGE_S:
             logging.getLogger("navhil").warning("%s; outside the log the sensors read a constant", spans)
         steps_s = np.diff(signal.t)

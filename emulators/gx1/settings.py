@@ -4,14 +4,15 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from emulators.log import check_log_keys
 from hil.devices.emulator import Baud, DeviceSettings
-from hil.errors import unknown
 from hil.files.schema import InputFile, KeyProblem, NonNegative, Positive, Table, Vector
 from hil.wire.gx1_table import G_M_S2, REPLIES, Address
 
 STREAMABLE = frozenset(command for command, reply in REPLIES.items() if not reply.arguments) - {0x06, 0x41}
 """Commands that take no arguments and change nothing."""
-LOG_COLUMNS = ("t", "gx", "gy", "gz", "ax", "ay", "az", "mx", "my", "mz")
+_STEMS = {"g": ("gyro", "gyr", "w"), "a": ("accel", "acc"), "m": ("mag",)}
+LOG_COLUMNS = {letter + axis: [stem + axis for stem in stems] for letter, stems in _STEMS.items() for axis in "xyz"}
 
 Word = Annotated[int, Field(ge=0, le=65535)]
 _GainScale = Annotated[int, Field(ge=1, le=32767)]
@@ -178,10 +179,5 @@ class Gx1Settings(DeviceSettings):
         for address in self.eeprom:
             if address in _OWN_KEYS:
                 raise KeyProblem("eeprom", str(address), cause=f'set this word with the key "{_OWN_KEYS[address]}"')
-        for name in self.log_columns:
-            if name not in LOG_COLUMNS:
-                raise KeyProblem("log_columns", name, cause=unknown("column", name, LOG_COLUMNS))
-        for key in ("mag_log", "log_columns", "log_start"):
-            if getattr(self, key) and not self.log:
-                raise KeyProblem(key, cause='needs "log" as well')
+        check_log_keys(self, LOG_COLUMNS, "mag_log")
         return self

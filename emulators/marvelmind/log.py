@@ -4,26 +4,26 @@ from pathlib import Path
 
 import numpy as np
 
-from emulators.marvelmind.settings import MarvelmindSettings
-from hil.errors import InputError, unknown
-from hil.files.table import read_table
+from emulators.log import check_order, check_overlap, read_log
+from emulators.marvelmind.settings import LOG_COLUMNS, MarvelmindSettings
+from hil.errors import InputError
 from hil.nav.earth import Array
 
-_COLUMNS = {"t": ["time"], "anchor": ["beacon", "address"], "range": ["distance"]}
 
-
-def read_log(path: Path, settings: MarvelmindSettings, addresses: list[int], duration_s: float) -> tuple[Array, Array]:
+def read_cycles(
+    path: Path, settings: MarvelmindSettings, addresses: list[int], duration_s: float
+) -> tuple[Array, Array]:
     """The time of each cycle, and its distances in the order of `addresses` (NaN where it has none).
 
     A packet has one time, in ms, so only ranges of the same millisecond share a cycle unless `log_window` is set.
     """
-    if strays := sorted(settings.log_columns.keys() - _COLUMNS):
-        raise InputError(f"log_columns: {unknown('column', strays[0], _COLUMNS)}")
-    table = read_table(path, _COLUMNS, required=list(_COLUMNS), mapping=settings.log_columns)
+    table = read_log(path, settings, LOG_COLUMNS, required=list(LOG_COLUMNS))
     t, anchors, ranges = table["t"] - settings.log_start, table["anchor"], table["range"]
-    _check(path, t, anchors, addresses)
-    if not ((t >= 0) & (t <= duration_s)).any():
-        raise InputError(f"{path}: no row falls within the scenario; set log_start = {table['t'].min():.3f}")
+    _check_anchors(path, table["t"], anchors, addresses)
+    check_overlap(path, table["t"], settings.log_start, duration_s)
+    # Each anchor may have a clock or a block of rows of its own, so only its own times must be in order.
+    for address in addresses:
+        check_order(path, table["t"][anchors == address])
     order = np.argsort(t, kind="stable")
     times_ms: list[int] = []
     cycles: list[dict[int, float]] = []
@@ -36,9 +36,8 @@ def read_log(path: Path, settings: MarvelmindSettings, addresses: list[int], dur
     return np.array(times_ms) / 1000, np.array([[cycle.get(a, np.nan) for a in addresses] for cycle in cycles])
 
 
-def _check(path: Path, t: Array, anchors: Array, addresses: list[int]) -> None:
-    if len(bad := np.flatnonzero(~np.isfinite(t) | ~np.isfinite(anchors))):
-        raise InputError(f"{path}: data row {bad[0] + 1} has no time or no anchor")
-    if len(bad := np.flatnonzero(~np.isin(anchors, addresses))):
+def _check_anchors(path: Path, t: Array, anchors: Array, addresses: list[int]) -> None:
+    for row in np.flatnonzero(~np.isin(anchors, addresses))[:1]:
         known = ", ".join(map(str, addresses))
-        raise InputError(f"{path}: data row {bad[0] + 1}: anchor {anchors[bad[0]]:g} is not one of `beacons` ({known})")
+        cause = "no anchor" if np.isnan(anchors[row]) else f"anchor {anchors[row]:g} is not one of `beacons` ({known})"
+        raise InputError(f"{path}: at t = {t[row]:.15g}: {cause}")

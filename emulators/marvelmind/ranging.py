@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulators.marvelmind.clock import Clock
-from emulators.marvelmind.log import read_log
+from emulators.marvelmind.log import read_cycles
 from emulators.marvelmind.settings import MarvelmindSettings, speed_of_sound_m_s
 from emulators.marvelmind.solver import Solver
 from hil.clock.scheduler import NS_PER_S
@@ -38,7 +38,7 @@ class Ranging:
         self._addresses = sorted(settings.beacons)
         self._beacons_ned = np.array([settings.beacons[address] for address in self._addresses])
         self._map = MapFrame(settings.map_origin, settings.map_rotation_deg)
-        self._log = read_log(settings.log, settings, self._addresses, site.duration_s) if settings.log else None
+        self._log = read_cycles(settings.log, settings, self._addresses, site.duration_s) if settings.log else None
         side_ned = self._starting_side() if settings.side is None else np.array(settings.side)
         sigma_m = settings.distance_sigma if settings.noise or settings.log else 0.0
         self._solver = Solver(self._beacons_ned, side_ned, settings.fixed_down, sigma_m)

@@ -6,7 +6,6 @@ from crccheck.crc import Crc8Smbus
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.errors import InputError
 from hil.wire.dvl import DvlDecoder, sealed
 from tests.support.devices import Desk
 from tests.support.feeding import fields_by_type
@@ -130,11 +129,3 @@ def test_a_log_is_replayed_and_goes_on_after_a_reboot(tmp_path):
         (1.5, None, None),
         (3, [4, 5, 6], 5),
     ]
-
-
-def test_a_log_in_unix_time_needs_its_start(tmp_path):
-    path = tmp_path / "dvl.csv"
-    path.write_text("t,vx,vy,vz\n1700000000,1,2,3\n")
-    with pytest.raises(InputError, match=r"dvl\.csv: .* set log_start = 1700000000"):
-        desk(log=str(path))
-    assert reports(desk(log=str(path), log_start=1699999999), 2)[0]["sent"] == 1

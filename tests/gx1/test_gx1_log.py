@@ -65,13 +65,20 @@ def test_a_log_in_g_is_pointed_out(tmp_path, caplog):
     assert "must be in m/s^2" in caplog.text
 
 
+@pytest.mark.parametrize(("unit", "warns"), [("", True), (" [gauss]", False)])
+def test_a_field_in_gauss_must_say_so(tmp_path, caplog, unit, warns):
+    header = HEADER + "".join(f",m{axis}{unit}" for axis in "xyz")
+    Gx1Desk({"duration": 1}, log=log_file(tmp_path, header, *(f"{t},0,0,0,0,0,-9.8,0.2,0,0.4" for t in (0, 1))))
+    assert ("must be in uT" in caplog.text) == warns
+
+
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
         (("t,gx,gy,gz,ax,ay", "0,0,0,0,0,0"), '"az"'),
         ((HEADER + ",mx", "0,0,0,0,0,0,-9,1", "1,0,0,0,0,0,-9,1"), 'no column "my"'),
         ((HEADER, "0,0,0,0,0,0,-9"), "fewer than two rows"),
-        ((HEADER, "2,0,0,0,0,0,-9", "1,0,0,0,0,0,-9"), "t goes back from 2.0 to 1.0"),
+        ((HEADER, "2,0,0,0,0,0,-9", "1,0,0,0,0,0,-9"), "t goes back from 2 to 1"),
         ((HEADER, "1700000000,0,0,0,0,0,-9", "1700000001,0,0,0,0,0,-9"), "set log_start"),
     ],
 )

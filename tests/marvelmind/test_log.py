@@ -52,9 +52,10 @@ def test_faults_act_on_a_log_and_a_reboot_does_not_rewind_it(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("1,1,5\n2,9,5\n", "data row 2: anchor 9 is not one of"),
-        ("1,1,5\n2,,5\n", "data row 2 has no time or no anchor"),
-        ("1733037964.6,1,5\n", "set log_start = 1733037964.600"),
+        ("1,1,5\n2,9,5\n", "at t = 2: anchor 9 is not one of"),
+        ("1,1,5\n2,,5\n", "at t = 2: no anchor"),
+        ("1,1,5\n2,1,5\n1,2,5\n0.5,1,5\n", "t goes back from 2 to 0.5"),
+        ("1733037964.6,1,5\n", "set log_start = 1733037964.6$"),
         ("", "rows"),
     ],
 )

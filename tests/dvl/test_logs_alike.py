@@ -1,0 +1,49 @@
+"""What `log`, `log_columns` and `log_start` do on every device. The DVL's is the plainest case."""
+
+import pytest
+
+from hil.errors import InputError
+from tests.support.devices import Desk
+
+# Other keys, the columns after the time, and a row of them.
+DEVICES = {
+    "dvl-a50": ({}, "vx,vy,vz", "1,2,3"),
+    "3dm-gx1": ({"continuous": 3}, "gx,gy,gz,ax,ay,az", "0,0,0.1,0,0,-9.8"),
+    "em-411": ({}, "lat,lon", "63.4,10.4"),
+    "marvelmind": ({"beacons": {"1": [0, 0, -2]}}, "anchor,range", "1,5"),
+}
+pytestmark = pytest.mark.parametrize("model", DEVICES)
+
+
+def desk(model, **keys):
+    return Desk({"model": model, **DEVICES[model][0], **keys}, duration=2)
+
+
+def replay(tmp_path, model, times, time="t", **keys):
+    _, header, row = DEVICES[model]
+    (path := tmp_path / "log.csv").write_text(f"{time},{header}\n" + "".join(f"{t},{row}\n" for t in times))
+    return desk(model, log=str(path), **keys).read(2)
+
+
+def test_the_advised_start_and_another_name_for_the_time_give_the_same_bytes(tmp_path, model):
+    unix = [1780315200.25 + t for t in (0, 1, 2)]
+    with pytest.raises(InputError, match=r"log\.csv: .* set log_start = 1780315200\.25$"):
+        replay(tmp_path, model, unix)
+    assert replay(tmp_path, model, unix, "timestamp", log_start=unix[0]) == replay(tmp_path, model, (0, 1, 2))
+
+
+def test_a_row_without_a_time_is_left_out_and_named(tmp_path, caplog, model):
+    assert replay(tmp_path, model, (0, "", 1, 2)) == replay(tmp_path, model, (0, 1, 2))
+    assert "1 of its rows have no time and are left out, from data row 2" in caplog.text
+
+
+def test_two_runs_of_a_logger_are_not_shuffled_together(tmp_path, model):
+    with pytest.raises(InputError, match=r"log\.csv: t goes back from 2 to 0\.5"):
+        replay(tmp_path, model, (0, 1, 2, 0.5, 1.5))
+
+
+def test_keys_that_would_do_nothing_are_refused(tmp_path, model):
+    with pytest.raises(InputError, match='log_start: needs "log"'):
+        desk(model, log_start=5)
+    with pytest.raises(InputError, match=r'log_columns\.when: no column "when"'):
+        replay(tmp_path, model, (0, 1, 2), log_columns={"when": "t"})
