@@ -20,7 +20,7 @@ _ALTITUDE_AT, _KM_H_AT = 9, 7
 
 
 def shifted(raw: bytes, amount: float) -> bytes | None:
-    decoder: Decoder = SirfDecoder() if raw.startswith(syntax.START) else NmeaDecoder(checksums_optional=True)
+    decoder: Decoder = SirfDecoder() if raw.startswith(syntax.START) else NmeaDecoder()
     match decoder.feed(raw):
         case [Frame() as frame] if frame.raw == raw and frame.fields.get("valid"):
             payload = raw[syntax.PAYLOAD_SPAN]
@@ -42,8 +42,7 @@ def _faster(speed_m_s: float, amount: float) -> float:
 
 
 def _sentence(frame: Frame, amount: float) -> bytes:
-    body, star, digits = frame.raw[1:].decode().rstrip().partition("*")
-    texts, fields = body.split(","), frame.fields
+    texts, fields = frame.raw[1:].decode().partition("*")[0].split(","), frame.fields
 
     def put(at: int, text: str) -> bool:
         fits = len(text) == len(texts[at])
@@ -64,8 +63,7 @@ def _sentence(frame: Frame, amount: float) -> bytes:
             put(_KM_H_AT, encode.km_h(speed_m_s))
     if "course_deg" in fields:
         put(_COURSE_AT[frame.type], encode.course(fields["course_deg"] + _COURSE_DEG * amount))
-    body = ",".join(texts)
-    return sentence(body) if digits else f"${body}{star}\r\n".encode()
+    return sentence(",".join(texts))
 
 
 def _navigation(payload: bytes, amount: float) -> bytes:

@@ -4,21 +4,19 @@ import math
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hil.errors import InputError, unknown
+from hil.wire.framing import CUT_OFF, Damage, Frame
 
 if TYPE_CHECKING:
     from hil.link.byte_input import FileInput, PortInput
     from hil.wire.detect import AnyDecoder
-    from hil.wire.framing import Damage, Decoder, Frame
 
 _MOST_TYPES = 100
 _INTERRUPTED = 130
-_CUT_OFF = "cut off by the end of the stream"
 
 
 def decode(
@@ -40,16 +38,20 @@ def decode(
     checksums_optional: Annotated[
         bool, typer.Option("--checksums-optional", help="Accept complete NMEA sentences that have no checksum.")
     ] = False,
-    gx1_gains: Annotated[
+    gain_scales: Annotated[
         tuple[int, int, int] | None,
         typer.Option(metavar="ACCEL GYRO MAG", help="A 3DM-GX1's gain scales, if not the standard 7000 8500 2000."),
     ] = None,
 ) -> None:
     """Print each frame and each damaged stretch of a stream as a line of JSON, and a summary on stderr."""
     from hil.link.byte_input import FileInput, PortInput, is_port
-    from hil.wire.detect import AnyDecoder
+    from hil.wire.detect import DECODERS, AnyDecoder
+    from hil.wire.gx1_table import GainScales
 
-    decoders = _decoders(protocol, checksums_optional, gx1_gains)
+    if protocol is not None and protocol not in DECODERS:
+        raise InputError(f"--protocol: {unknown('protocol', protocol, DECODERS)}")
+    if gain_scales and not all(0 < scale < 65536 for scale in gain_scales):
+        raise InputError("--gain-scales: each must be from 1 to 65535")
     if duration is not None and not 0 < duration < math.inf:
         raise InputError("--duration: must be a number of seconds above 0")
     live = is_port(source)
@@ -57,7 +59,7 @@ def decode(
         missing = "" if source == "-" or os.path.lexists(source) else "does not exist; "
         raise InputError(f"{source}: {missing}--baud and --duration are for a serial port")
     stream = PortInput(source, baud, duration) if live else FileInput(source)
-    listing = _Listing(stream, AnyDecoder(decoders, protocol))
+    listing = _Listing(stream, AnyDecoder(protocol, checksums_optional, GainScales(*gain_scales or ())))
     try:
         listing.run()
     except KeyboardInterrupt:
@@ -68,27 +70,6 @@ def decode(
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return
     listing.check_something_was_found()
-
-
-def _decoders(
-    protocol: str | None, checksums_optional: bool, gx1_gains: tuple[int, int, int] | None
-) -> "dict[str, Callable[[], Decoder]]":
-    from hil.wire.detect import DECODERS, GpsDecoder
-    from hil.wire.gx1 import GainScales, Gx1Decoder
-    from hil.wire.nmea import NmeaDecoder
-    from hil.wire.sirf import SirfDecoder
-
-    if protocol is not None and protocol not in DECODERS:
-        raise InputError(f"--protocol: {unknown('protocol', protocol, DECODERS)}")
-    if gx1_gains and not all(0 < gain < 65536 for gain in gx1_gains):
-        raise InputError("--gx1-gains: each must be from 1 to 65535")
-    decoders = DECODERS | {
-        Gx1Decoder.protocol: lambda: Gx1Decoder(GainScales(*gx1_gains or ())),
-        NmeaDecoder.protocol: lambda: NmeaDecoder(checksums_optional),
-    }
-    if protocol is None:
-        decoders |= dict.fromkeys((NmeaDecoder.protocol, SirfDecoder.protocol), lambda: GpsDecoder(checksums_optional))
-    return decoders
 
 
 class _Listing:
@@ -111,7 +92,7 @@ class _Listing:
     def _finish(self) -> None:
         rest = self._decoder.finish()
         if self._stream.live:  # if listening stopped in the middle of a frame, the device is not to blame
-            rest = [item for item in rest if getattr(item, "reason", None) != _CUT_OFF]
+            rest = [item for item in rest if isinstance(item, Frame) or item.reason != CUT_OFF]
         self._print(rest)
         if self._decoder.protocol:
             print(self._summary(), file=sys.stderr)
@@ -123,12 +104,11 @@ class _Listing:
             advice = "check the baud rate, or name the protocol with --protocol"
             raise InputError(f"{self._stream.name}: no known protocol in {self._bytes} bytes; {advice}")
 
-    def _print(self, found: "list[Frame | Damage]") -> None:
+    def _print(self, found: list[Frame | Damage]) -> None:
         # The standard library's encoder would take a third of the whole time.
         from pydantic_core import to_json
 
         from hil.wire.detect import protocol_of
-        from hil.wire.framing import Frame
 
         decoder, start, width = self._decoder.decoder, self._stream.start, self._stream.width
         if not found or not decoder:
@@ -149,7 +129,7 @@ class _Listing:
         types = self._types.get(protocol) or self._types.setdefault(protocol, Counter())
         types[kind if kind in types or len(types) < _MOST_TYPES else "other"] += 1
 
-    def _damage(self, damage: "Damage", length: int) -> dict[str, Any]:
+    def _damage(self, damage: Damage, length: int) -> dict[str, Any]:
         self._stretches += 1
         self._damaged_bytes += length
         self._bad_frames += damage.type is not None

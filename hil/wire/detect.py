@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from hil.wire.dvl import DvlDecoder
 from hil.wire.framing import Damage, Decoder, Frame, Ignore, Skip
 from hil.wire.gx1 import Gx1Decoder
+from hil.wire.gx1_table import STANDARD_GAINS, GainScales
 from hil.wire.marvelmind import MarvelmindDecoder
 from hil.wire.nmea import NmeaDecoder
 from hil.wire.sirf import SirfDecoder
@@ -48,9 +49,18 @@ class GpsDecoder(Decoder):
         return step
 
 
-DECODERS: dict[str, Callable[[], Decoder]] = {
-    decoder.protocol: decoder for decoder in (NmeaDecoder, SirfDecoder, MarvelmindDecoder, DvlDecoder, Gx1Decoder)
-}
+Decoders = Mapping[str, Callable[[], Decoder]]
+
+
+def _decoders(checksums_optional: bool, gains: GainScales) -> Decoders:
+    return {
+        NmeaDecoder.protocol: lambda: NmeaDecoder(checksums_optional),
+        **{decoder.protocol: decoder for decoder in (SirfDecoder, MarvelmindDecoder, DvlDecoder)},
+        Gx1Decoder.protocol: lambda: Gx1Decoder(gains),
+    }
+
+
+DECODERS = _decoders(False, STANDARD_GAINS)
 """By the names that users give."""
 
 
@@ -86,8 +96,8 @@ class _Candidate:
 class Detector:
     """Runs every decoder on the same bytes, and believes the one that finds the most in good frames."""
 
-    def __init__(self) -> None:
-        self._candidates = [_Candidate(make()) for make in DECODERS.values()]
+    def __init__(self, decoders: Decoders = DECODERS) -> None:
+        self._candidates = [_Candidate(make()) for make in decoders.values()]
         self._seen = 0
 
     def feed(self, data: bytes) -> str | None:
@@ -121,14 +131,17 @@ def detect(data: bytes) -> str | None:
 
 
 class AnyDecoder:
-    """Holds bytes back until their protocol is known, then decodes them. `decoders` says how, for each protocol."""
+    """Holds bytes back until their protocol is known, then decodes them. A protocol that is given is the only one."""
 
-    def __init__(self, decoders: Mapping[str, Callable[[], Decoder]], protocol: str | None = None) -> None:
+    def __init__(
+        self, protocol: str | None = None, checksums_optional: bool = False, gains: GainScales = STANDARD_GAINS
+    ) -> None:
+        self._checksums_optional = checksums_optional
+        self._decoders = _decoders(checksums_optional, gains)
         self.protocol = protocol
         """As found at the start of the stream."""
-        self.decoder = decoders[protocol]() if protocol else None
-        self._decoders = decoders
-        self._detector = Detector()
+        self.decoder = self._decoders[protocol]() if protocol else None
+        self._detector = Detector(self._decoders)
         self._held = b""
         self._dropped = 0
 
@@ -154,11 +167,13 @@ class AnyDecoder:
         if protocol := self._detector.finish():
             return protocol
         self._dropped += len(self._held) - _OVERLAP
-        self._held, self._detector = self._held[-_OVERLAP:], Detector()
+        self._held, self._detector = self._held[-_OVERLAP:], Detector(self._decoders)
         return self._detector.feed(self._held)
 
     def _begin(self, protocol: str, data: bytes) -> list[Frame | Damage]:
-        self.protocol, self.decoder, self._held = protocol, self._decoders[protocol](), b""
+        may_switch = protocol in (NmeaDecoder.protocol, SirfDecoder.protocol)
+        self.decoder = GpsDecoder(self._checksums_optional) if may_switch else self._decoders[protocol]()
+        self.protocol, self._held = protocol, b""
         before: list[Frame | Damage] = [Damage(0, self._dropped, "bytes outside any frame")] if self._dropped else []
         return before + self._placed(self.decoder.feed(data))
 

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
+CUT_OFF = "cut off by the end of the stream"
+
 
 class Frame(NamedTuple):
     """A whole frame whose checksum is right."""
@@ -81,7 +83,7 @@ class Decoder(ABC):
             if step is None:
                 if not final:
                     break
-                step = Skip(size - at, "cut off by the end of the stream")
+                step = Skip(size - at, CUT_OFF)
             if isinstance(step, Skip):
                 self._skip(step, start + at, found)
                 at += step.length

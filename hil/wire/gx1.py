@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hil.wire.framing import Decoder, Frame, Skip
+from hil.wire.framing import CUT_OFF, Decoder, Frame, Skip
 from hil.wire.gx1_table import (
     COMMANDS,
     DEFAULT_TICK_S,
@@ -128,7 +128,7 @@ class Gx1Decoder(Decoder):
                 return None
             if offset == self._due:
                 self._due += reply.length
-                return Skip(1, "cut off by the end of the stream")
+                return Skip(1, CUT_OFF)
             return Skip(1)
         words = reply.layout.unpack_from(data, at)
         expected = (sum(words) - words[-1]) & 0xFFFF

@@ -16,7 +16,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hil.wire.framing import Decoder, Frame, Skip
+from hil.wire.framing import CUT_OFF, Decoder, Frame, Skip
 from hil.wire.marvelmind_packets import (
     PACKETS,
     STREAM,
@@ -97,7 +97,7 @@ class MarvelmindDecoder(Decoder):
         if code != USER_DATA and _holds_a_frame(data, at, end):
             return Skip(1, "cut off by the next frame", kind)
         if end > len(data):
-            return Skip(1, "cut off by the end of the stream", kind) if final else None
+            return Skip(1, CUT_OFF, kind) if final else None
         raw = data[at:end]
         if crc16(raw):
             received, expected = int.from_bytes(raw[-CRC_SIZE:], "little"), crc16(raw[:-CRC_SIZE])
@@ -141,11 +141,6 @@ class MapFrame:
     def __init__(self, origin_ned: Sequence[float] = (0.0, 0.0, 0.0), rotation_deg: float = 0.0) -> None:
         self.origin_ned = tuple(origin_ned)
         self._sin, self._cos = math.sin(math.radians(rotation_deg)), math.cos(math.radians(rotation_deg))
-
-    @classmethod
-    def from_setup(cls, device: Mapping[str, Any]) -> "MapFrame":
-        """From the device's table in a DUT's setup file."""
-        return cls(device.get("map_origin", (0.0, 0.0, 0.0)), device.get("map_rotation_deg", 0.0))
 
     def turn(self, vector: Any) -> tuple[Any, Any, Any]:
         """A direction from the map to north-east-down, or the other way: the rotation is its own inverse."""

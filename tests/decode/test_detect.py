@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.wire.detect import DECODERS, AnyDecoder, GpsDecoder, detect
+from hil.wire.detect import AnyDecoder, GpsDecoder, detect
 from hil.wire.framing import Damage, Frame
 from tests.support.feeding import decode_in_chunks
 from tests.support.samples import GGA, SAMPLES
@@ -38,10 +38,14 @@ def test_other_files_have_no_protocol(data):
 
 def test_frames_are_found_after_more_noise_than_is_held():
     noise = random.Random(1).randbytes(150_000)
-    decoder = AnyDecoder(DECODERS)
+    decoder = AnyDecoder()
     found = decoder.feed(noise + b"".join(SAMPLES["marvelmind"])) + decoder.finish()
     assert [item.offset for item in found if isinstance(item, Frame)] == [150_000 + 29 * n for n in range(10)]
     assert sum(item.length for item in found if isinstance(item, Damage)) == 150_000
+
+
+def test_sentences_without_checksums_are_not_held_back_when_those_are_optional():
+    assert [frame.type for frame in AnyDecoder(checksums_optional=True).feed((GGA[:-5] + b"\r\n") * 3)] == ["GGA"] * 3
 
 
 GPS_FRAMES = [GGA, *SAMPLES["sirf"][:2]]

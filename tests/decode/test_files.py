@@ -1,4 +1,5 @@
 import gzip
+import json
 import signal
 import subprocess
 import sys
@@ -8,6 +9,9 @@ import pynmea2
 import pytest
 
 from hil.errors import InputError
+from hil.wire.nmea import sentence
+from tests.em411.receiver import receiver
+from tests.support.docs import ROOT, blocks
 from tests.support.samples import GGA, SAMPLES
 
 HIL = Path(sys.executable).with_name("hil")
@@ -41,12 +45,12 @@ def test_real_nmea_captures_agree_with_pynmea2(run_decode, shared):
         sentences = path.read_text().splitlines()
         lines, _ = run_decode(path)
         assert [line["ok"] for line in lines] == [True] * len(sentences), path.name
-        for line, sentence in zip(lines, sentences, strict=True):
+        for line, text in zip(lines, sentences, strict=True):
             if line["type"] in ("GGA", "RMC"):
-                theirs = pynmea2.parse(sentence)
+                theirs = pynmea2.parse(text)
                 valid = theirs.status == "A" if line["type"] == "RMC" else theirs.is_valid
                 expected = (theirs.latitude, theirs.longitude) if valid else (None, None)
-                assert (line.get("lat"), line.get("lon")) == pytest.approx(expected, abs=1e-9), sentence
+                assert (line.get("lat"), line.get("lon")) == pytest.approx(expected, abs=1e-9), text
 
 
 def test_a_real_receiver_switching_to_binary_and_back(run_decode, capture, shared):
@@ -78,10 +82,23 @@ def test_a_gzipped_capture_is_read(run_decode, capture):
     assert len(run_decode(capture(gzip.compress(GGA * 5)))[0]) == 5
 
 
-def test_sentences_without_checksums_need_the_option(run_decode, capture):
-    path = capture((GGA[:-5] + b"\r\n") * 3)
+@pytest.mark.parametrize("bare_star", [False, True])
+def test_sentences_without_checksums_need_the_option(run_decode, capture, bare_star):
+    desk = receiver(sentences={}, bare_star=bare_star, noise=False)
+    desk.wait(0.5)
+    desk.write(sentence("PSRF103,00,00,01,00"))
+    path = capture(desk.read(3))
     assert [line["ok"] for line in run_decode(path)[0]] == [False] * 3
-    assert [line["ok"] for line in run_decode(path, checksums_optional=True)[0]] == [True] * 3
+    assert [line["lat"] for line in run_decode(path, checksums_optional=True)[0]] == pytest.approx([63.41807] * 3)
+
+
+def test_the_manual_shows_what_its_example_prints(run_decode, tmp_path, monkeypatch):
+    (name, _, log), _, (_, _, shown) = blocks(ROOT / "docs" / "decode.md")[:3]
+    monkeypatch.chdir(tmp_path)
+    Path(name).write_text(log)
+    lines, summary = run_decode(name)
+    assert shown.endswith(summary)
+    assert lines == [json.loads(line) for line in shown.removesuffix(summary).splitlines()]
 
 
 def test_a_named_protocol_is_the_only_one_tried(run_decode, capture):
@@ -91,7 +108,7 @@ def test_a_named_protocol_is_the_only_one_tried(run_decode, capture):
 
 def test_a_gx1s_own_gains_scale_its_values(run_decode, capture):
     path = capture(b"".join(SAMPLES["3dm-gx1"]))
-    standard, own = (run_decode(path, gx1_gains=gains)[0][0] for gains in (None, (14000, 8500, 2000)))
+    standard, own = (run_decode(path, gain_scales=gains)[0][0] for gains in (None, (14000, 8500, 2000)))
     (changed,) = [name for name in own if own[name] != standard[name]]
     assert (standard[changed][2], own[changed][2]) == pytest.approx((-9.806, -19.612), abs=0.01)
 

@@ -184,7 +184,7 @@ def test_a_cut_off_line_never_passes_and_never_costs_the_next(ending):
 
 def test_only_text_may_lack_a_checksum_unless_they_are_optional():
     bare, cut = GGA[:-5] + b"\r\n", GGA[:50] + b"\r\n"
-    stream = b"$PSRFTXT,WK:   1399\r\n$Ack Input105.\r\n" + bare + cut
+    stream = b"$PSRFTXT,WK:   1399\r\n$Ack Input105.\r\n" + bare + cut + GGA[:50] + b"*\r\n" + GGA[:-3] + b"\r\n"
     assert [frame.type for frame in good(decoded(NmeaDecoder(), stream))] == ["PSRFTXT", "Ack"]
     assert [frame.raw for frame in good(decoded(NmeaDecoder(checksums_optional=True), stream))][2:] == [bare]
 

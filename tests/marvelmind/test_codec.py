@@ -175,6 +175,6 @@ def test_the_first_good_frame_after_damage_comes_with_its_last_byte(damage):
 
 def test_the_map_is_east_north_up_until_it_is_turned():
     assert MapFrame().to_ned((1, 2, 3)) == (2, 1, -3)
-    y_points_east = MapFrame.from_setup({"map_origin": [10, 20, -1], "map_rotation_deg": 90})
+    y_points_east = MapFrame([10, 20, -1], 90)
     assert y_points_east.to_ned((1, 2, 3)) == pytest.approx((9, 22, -4))
     assert y_points_east.to_map((9, 22, -4)) == pytest.approx((1, 2, 3))

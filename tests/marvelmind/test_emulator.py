@@ -69,7 +69,7 @@ def test_the_map_is_east_north_up():
 def test_the_installation_leads_from_a_turned_map_back_to_the_antenna_at_the_pulse():
     device = desk(CIRCLE, noise=False, period=0.1, map_origin=[3, -4, 1], map_rotation_deg=30, lever_arm=[1, 0, -0.2])
     setup = tomllib.loads(tomli_w.dumps(device.emulator.installation()))
-    frame, found = MapFrame.from_setup(setup), listen(device, 5)
+    frame, found = MapFrame(setup["map_origin"], setup["map_rotation_deg"]), listen(device, 5)
     truth = device.truth.at(column(found["position"], "time_s"), (1, 0, -0.2)).position_ned
     np.testing.assert_allclose(np.transpose(frame.to_ned(column(found["position"], "position_m").T)), truth, atol=1e-3)
     for beacon in found["beacons"][0]["beacons"]:

@@ -3,7 +3,7 @@
 import re
 from datetime import date, timedelta
 
-from hil.wire.framing import Decoder, Frame, Ignore, Skip
+from hil.wire.framing import CUT_OFF, Decoder, Frame, Ignore, Skip
 from hil.wire.nmea.fields import READERS, Fields
 from hil.wire.nmea.syntax import checksum
 
@@ -30,6 +30,7 @@ class NmeaDecoder(Decoder):
 
     Only lines of text, such as a start-up banner, may lack a checksum: any other might have been cut off. With
     `checksums_optional` a sentence that has all its fields may too, for a receiver whose checksums are switched off.
+    Such a sentence may still end in the `*`.
     """
 
     protocol = "nmea"
@@ -82,11 +83,11 @@ class NmeaDecoder(Decoder):
         text = body.decode()
         type = _type_of(text)
         if not ending:
-            reason = "cut off by the end of the stream" if line.end() == len(data) else "cut off before its checksum"
+            reason = CUT_OFF if line.end() == len(data) else "cut off before its checksum"
             return Skip(len(raw), reason, type)
         self._line_start = offset + len(raw)
         complete = self._checksums_optional and text.count(",") >= _FULL_FIELD_COUNTS.get(type or "", 1)
-        if type and not star and (complete or type in _TEXT_TYPES):
+        if type and ((complete and len(star) < 2) or (type in _TEXT_TYPES and not star)):
             return self._frame(offset, raw, text)
         return Skip(len(raw), f"no checksum: expected {checksum(body):02X}", type)
 

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
-from hil.wire.framing import Decoder, Frame, Skip
+from hil.wire.framing import CUT_OFF, Decoder, Frame, Skip
 from hil.wire.sirf import syntax
 from hil.wire.sirf.ecef import local_motion
 from hil.wire.sirf.syntax import END, START, Geodetic, Navigation, checksum
@@ -36,7 +36,7 @@ class SirfDecoder(Decoder):
         if _holds_a_frame(data, at + 2, min(end, len(data))):
             return Skip(2, "cut off by the next frame", type)
         if end > len(data):
-            return Skip(2, "cut off by the end of the stream", type) if final else None
+            return Skip(2, CUT_OFF, type) if final else None
         raw = data[at:end]
         if not raw.endswith(END):
             return Skip(2, f"wrong end: received {raw[-2:].hex().upper()}, expected {END.hex().upper()}", type)
