@@ -65,8 +65,8 @@ def raw_fixes(recording: Recording) -> tuple[Array, Array]:
     stamped = np.flatnonzero(~np.isnan(lat + age_s))
     # A fault may have spoilt the time stamp.
     times, first = np.unique((arrived - np.where(age_s < _OLDEST_FIX_S, age_s, 0))[stamped].round(3), return_index=True)
-    height = truth.plane.to_geodetic(truth.at(times, "north", "east", "down"))[2]
-    mat_nb = euler_to_matrix(np.radians(truth.at(times, "roll_deg", "pitch_deg", "yaw_deg")))
+    height = truth.plane.to_geodetic(truth.or_zero_at(times, "north", "east", "down"))[2]
+    mat_nb = euler_to_matrix(np.radians(truth.or_zero_at(times, "roll_deg", "pitch_deg", "yaw_deg")))
     lever_arm_n = rotate(mat_nb, np.array(header.devices[name].lever_arm))
     return times, (truth.plane.to_ned(lat[stamped][first], lon[stamped][first], height) - lever_arm_n)[:, :2]
 

@@ -67,6 +67,7 @@ class Recording:
             estimates, log = read_output(
                 take.stream("dut/output"), take.stream("dut/log"), header.estimate_format, header.estimate_columns
             )
-            estimates.complete_positions(self.truth.plane, self.truth.at(estimates.t, "north", "east", "down"))
+            true_ned = self.truth.or_zero_at(estimates.t, "north", "east", "down")
+            estimates.complete_positions(self.truth.plane, true_ned)
             self._parsed[name] = estimates, log
         return self._parsed[name]

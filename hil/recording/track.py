@@ -17,7 +17,6 @@ COLUMNS = ("t", "north", "east", "down", "vn", "ve", "vd", "roll_deg", "pitch_de
 _RATE_HZ = 100
 _MOST_ROWS = 1_000_000
 _BLOCK_ROWS = 4000
-_POSE = (COLUMNS[1:4], COLUMNS[7:])
 
 
 class Track:
@@ -48,13 +47,13 @@ class Track:
         return all(key in self._smooth for key in keys or ("t",))
 
     def at(self, t: Array, *keys: str) -> Array:
-        """Shape (len(t), len(keys)). Angles run on past 180 degrees.
-
-        What is unknown is NaN. Only a whole position or attitude, which is asked for to change the frame of something
-        else, has zeros instead: level, and at the origin's height.
-        """
-        known, blank = self._smooth, np.full(len(t), 0.0 if keys in _POSE else np.nan)
+        """Shape (len(t), len(keys)). Angles run on past 180 degrees, and what is unknown is NaN."""
+        known, blank = self._smooth, np.full(len(t), np.nan)
         return np.column_stack([np.interp(t, known["t"], known[key]) if key in known else blank for key in keys])
+
+    def or_zero_at(self, t: Array, *keys: str) -> Array:
+        """For changing the frame of something else: where nothing better is known, level and at the origin."""
+        return np.nan_to_num(self.at(t, *keys))
 
     def rate_at(self, t: Array, *keys: str) -> Array:
         step_s = 1 / _RATE_HZ
