@@ -108,7 +108,8 @@ class _Trial:
             len(self._recording.takes[self._name(each)].seconds("fault/0")[0]) for each in ("plus", "control")
         )
         if all_changed - bad < FRAMES_TO_RESYNC:
-            raise CannotJudge(f"{self._device} sent too few frames from {self._window[0]:g} to {self._window[1]:g} s")
+            start, end = self._window
+            raise CannotJudge(f"{self._device} sent too few frames from {start:g} to {end:g} s; it takes a longer run")
 
     def _steady_offset(self) -> list[Finding]:
         """The DUT does not repeat exactly: does its estimate follow the bad frames by more than it scatters?"""

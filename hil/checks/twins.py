@@ -26,6 +26,7 @@ _BLOCKS, _SAMPLES_A_BLOCK = 5, 200
 class _Count:
     since_bad: int = FRAMES_TO_RESYNC
     until_bad: int = 0
+    late: bool = False
 
 
 class TwinFault(FrameFault):
@@ -46,6 +47,9 @@ class TwinFault(FrameFault):
             return _sound(frame, injection, 1 if self.variant == "sound-plus" else -1)
         count = injection.memory.setdefault(frame.type, _Count())
         late = frame.start_ns / NS_PER_S >= (self.at + self.until) / 2
+        if late and not count.late and count.since_bad >= FRAMES_TO_RESYNC:
+            count.until_bad = 0  # or the second half of a short window might hold no frame for the control
+        count.late = late
         if count.until_bad == 0:
             pair = _corrupt_pair(frame, injection, (1,) if late else (_SLIGHT, 1))
             if pair is None:

@@ -107,3 +107,9 @@ def test_scatter_between_runs_costs_a_verdict_at_worst(leaks, right, wrong):
                 pass
     assert sum(count for (_, verdict), count in counts.items() if verdict == wrong) <= 2
     assert counts[50, right] >= 490
+
+
+@pytest.mark.parametrize("end", [4.6, 5.8])
+@pytest.mark.parametrize(("traits", "expected"), [("tight-gate", KEPT_OUT), ("unchecked", GOT_IN)])
+def test_a_few_seconds_of_gps_are_enough(end, traits, expected):
+    assert verdicts(run(follower(traits), (0, end))) == expected
