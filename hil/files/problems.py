@@ -15,16 +15,33 @@ from hil.files.schema import KeyProblem
 from hil.files.text import read_text
 
 MAX_TOML_BYTES = 16 * 2**20
+MAX_TOML_DEPTH = 32
+
+_TOO_DEEP = f"tables or lists are nested deeper than the limit of {MAX_TOML_DEPTH}"
+# The parser's time grows with the square of a dotted key's length, so such a key must not reach it.
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_TOML_DEPTH}}}""")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, max_bytes=MAX_TOML_BYTES)
+    if deep_key := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep_key.start()) + 1
+        raise InputError(f"{path}: line {line}: {_TOO_DEEP}")
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path}: arrays or tables are nested hundreds deep") from None
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
     except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
+    for key, value in table.items():
+        if _is_deeper(value, MAX_TOML_DEPTH - 1):
+            raise InputError(f"{path}: {key}: {_TOO_DEEP}")
+    return table
+
+
+def _is_deeper(value: Any, levels: int) -> bool:
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return any(levels == 0 or _is_deeper(each, levels - 1) for each in inner)
 
 
 def _hint(text: str, complaint: str) -> str:

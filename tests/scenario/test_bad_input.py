@@ -40,7 +40,10 @@ FAULT, CHECK = SOUND + "[[faults]]\n", SOUND + "[[checks]]\n"
         (SOUND + '[dut]\ncommand = "cat {gsp}"', 'dut.command: no placeholder "gsp"; did you mean "gps"?'),
         (SOUND + '[dut]\nestimator = "esfk"', '"eskf"'),
         ("version = 2\n" + SOUND, "version: this navhil reads version 1, not 2"),
-        pytest.param("a = " + "[" * 5000, "nested", id="deep"),
+        (SOUND + '[dut]\ncommand = "cat"\nfolder = "gone"', "dut.command: there is no folder"),
+        pytest.param("a = " + "[" * 5000, "nested deeper than the limit of 32", id="endless list"),
+        pytest.param(SOUND + "[dut.config]\na = " + "[" * 300 + "]" * 300, "dut: tables or lists are", id="deep list"),
+        pytest.param(SOUND + "[dut.config]\n" + "a." * 400_000 + "a = 1", "line 7: tables or lists are", id="deep key"),
     ],
 )
 def test_a_mistake_is_named_with_its_file_and_key(tmp_path, text, message):
