@@ -100,29 +100,35 @@ def _as_if_measured(frame: Frame) -> Row:
 
 
 class CsvReader:
-    """Rows under the last header seen, or under the columns that the scenario lists."""
+    """Rows under the columns that the scenario lists, or else under a header.
+
+    A log line such as "waiting for lat, lon" can pass for one, so the best of those before the first row counts.
+    """
 
     def __init__(self, columns: Columns) -> None:
         mapping = columns if isinstance(columns, Mapping) else {}
         self._mapped = {_folded(header): key for key, header in mapping.items()}
         self._keys = list(columns) if columns and not mapping else []
         self._delimiter = ""
+        self._is_settled = bool(self._keys)
 
     def __call__(self, line: bytes) -> Row | None:
         text = line.decode(errors="replace").lstrip("\ufeff")
-        delimiter = self._delimiter or next((each for each in ";\t," if each in text), " ")
-        try:
-            cells = text.split() if delimiter == " " else next(csv.reader([text], delimiter=delimiter), [])
-        except csv.Error:
-            return None
-        cells = [cell.strip() for cell in cells]
-        if row := self._row(cells, decimal_comma=delimiter != ","):
+        delimiter = self._delimiter or _delimiter_in(text)
+        if row := self._row(_cells(text, delimiter), decimal_comma=delimiter != ","):
+            self._is_settled = True
             return row
-        if not self._keys and not any(isinstance(_cell(cell, False), float) for cell in cells):
-            keys = [self._key(cell) for cell in cells]
-            if (len(keys) == 1 or delimiter != " ") and not set(keys).isdisjoint(NAVIGATION_KEYS):
-                self._keys, self._delimiter = keys, delimiter
+        if not self._is_settled:
+            self._try_as_header(text)
         return None
+
+    def _try_as_header(self, text: str) -> None:
+        cells = _cells(text, delimiter := _delimiter_in(text))
+        if any(isinstance(_cell(cell, False), float) for cell in cells) or (delimiter == " " and len(cells) > 1):
+            return
+        keys = [self._key(cell) for cell in cells]
+        if len(set(keys) & set(NAVIGATION_KEYS)) > len(set(self._keys) & set(NAVIGATION_KEYS)):
+            self._keys, self._delimiter = keys, delimiter
 
     def _row(self, cells: list[str], decimal_comma: bool) -> Row | None:
         if len(cells) < len(self._keys) or any(cells[len(self._keys) :]):
@@ -152,6 +158,18 @@ class CsvReader:
             if f"{key}_deg" in KEYS and unit in _DEGREE_UNITS:
                 return f"{key}_deg"
         return header
+
+
+def _delimiter_in(text: str) -> str:
+    return next((each for each in ";\t," if each in text), " ")
+
+
+def _cells(text: str, delimiter: str) -> list[str]:
+    try:
+        cells = text.split() if delimiter == " " else next(csv.reader([text], delimiter=delimiter), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
 
 
 def _folded(header: str) -> str:

@@ -47,6 +47,7 @@ def test_what_is_no_finite_number_is_held_as_infinity(word):
         ("lat,lon,yaw_deg\n1.5,2,3\n", None),
         ("\ufeffMy filter, version 2\r\n\r\nLatitude (deg); Longitude [deg]; Yaw (deg)\r\n1,5; 2; 3\r\n", None),
         ("# lat\tlon\tyaw_deg\nstarting, please, wait\n1.5\t2\t3\n", None),
+        ("waiting for lat, lon\nlat;lon;yaw_deg\nstill no lat, lon\n1.5;2;3\n", None),
         ("1.5,2,3\n", ["lat", "lon", "yaw_deg"]),
         ("booting now ok\n 1.5  2 3\n", ["lat", "lon", "yaw_deg"]),
         ("Phi,lon,psi\n1.5,2,3\n", {"lat": "phi", "yaw_deg": "psi"}),
