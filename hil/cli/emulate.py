@@ -1,5 +1,6 @@
 """`hil serve` and `hil render`: the emulators with no DUT."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,7 @@ from typer import Option
 
 from hil.cli import options
 from hil.cli.terminal import progress_bar
+from hil.report.escaping import printable
 
 
 def serve(
@@ -33,6 +35,7 @@ def serve(
     rig = build_rig(loaded)
 
     def ready(ports: dict[str, Path]) -> None:
+        _print_notes(loaded.survey.notes)
         for name, path in ports.items():
             baud = rig.lines[name].baud
             print(f"{name}: {path} ({loaded.devices[name].model}, {f'{baud} baud' if baud else 'USB'})")
@@ -40,7 +43,12 @@ def serve(
 
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         folder = link_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navhil-")))
-        serve_rig(rig, folder, ready, lambda warning: print(f"note: {warning}", flush=True))
+        serve_rig(rig, folder, ready, lambda warning: _print_notes([warning]))
+
+
+def _print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(printable(f"note: {note}"), flush=True)
 
 
 def render(
@@ -52,7 +60,6 @@ def render(
     truth_rate: Annotated[int, Option(metavar="HZ", min=1, max=1000, help="Rows of truth.csv each second.")] = 20,
 ) -> None:
     """Write each device's bytes, and the truth, to files."""
-    from hil.report.escaping import printable
     from hil.runner.render import render as render_scenario
     from hil.scenario.load import load_scenario
 
@@ -61,8 +68,7 @@ def render(
         sizes = render_scenario(
             loaded, out, truth_rate, lambda t: advance(printable(loaded.name), t, loaded.duration_s)
         )
-    for note in loaded.survey.notes:
-        print(printable(f"note: {note}"))
+    _print_notes(loaded.survey.notes)
     for path, size in sizes.items():
         hint = "" if size else " (a device that waits to be asked sends nothing; a GX1 streams with continuous = 0x31)"
         print(printable(f"{path}: {size} bytes{hint}"))

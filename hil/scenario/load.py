@@ -134,7 +134,12 @@ def _on_trajectory(scenario: Scenario, path: str | os.PathLike[str]) -> Scenario
         keys["origin"] = None
     if survey.duration_s is not None:
         keys["duration"] = None
-    return revised(scenario, keys, arguments=("--trajectory", str(path)), blame=f"{scenario.source} on {path}")
+    try:
+        return revised(scenario, keys, arguments=("--trajectory", str(path)), blame=f"{scenario.source} on {path}")
+    except InputError as error:
+        # Leaving out the faults and checks that do not fit would let a DUT pass what it never faced.
+        too_short = survey.duration_s is not None and survey.duration_s < scenario.duration_s
+        raise InputError(f"{error}; the scenario no-faults fits any trajectory" if too_short else str(error)) from None
 
 
 def _with_dut(scenario: Scenario, option: str, value: str, **keys: Any) -> Scenario:

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pymap3d
@@ -5,7 +7,9 @@ import pynmea2
 import pytest
 from scipy.spatial.transform import Rotation
 
+import hil
 from hil.nav.rotation import rotate
+from tests.support.docs import readme_filter
 from tests.support.trajectories import TRONDHEIM, euler_deg, off_course_deg, settings, size, truth_of
 
 
@@ -33,6 +37,38 @@ def test_each_format_gives_its_length_and_duration(files, name, keys, said, leng
     assert survey.duration_s == pytest.approx(duration_s, rel=0.001)
     position = truth_of(path=files / name, **keys).at(np.linspace(0, survey.duration_s, 5000)).position_ned
     assert size(np.diff(position, axis=0)).sum() == pytest.approx(length_m, rel=0.03, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("name", "length_m", "duration_s"),
+    [
+        ("garmin_car.gpx", 2740, 514),
+        ("turin_drive.kml", 5960 + 738, 672),
+        ("tum_fr1_xyz_groundtruth.txt", 9.16, 30.1),
+        ("euroc_format_tumvi_room4.csv", 12.4, 20.0),
+        ("motive_rigid_body.csv", 0, 2.075),
+        ("vicon_box_markers.csv", 1.1, 5.79),
+    ],
+)
+def test_each_file_drives_a_run_as_it_is(files, tmp_path, name, length_m, duration_s):
+    (tmp_path / "dut.py").write_text(readme_filter())
+    dut = [sys.executable, "-S", tmp_path / "dut.py", "{gps}"]
+    run = hil.run("no-faults", trajectory=files / name, dut=dut)
+    run.assert_passed()
+    position = run.truth[["north", "east", "down"]].to_numpy()
+    assert run.truth.t.iloc[-1] == pytest.approx(duration_s, rel=0.001, abs=0.01)
+    assert size(np.diff(position, axis=0)).sum() == pytest.approx(length_m, rel=0.03, abs=0.001)
+
+
+def test_the_vicon_box_is_carried_half_a_metre_away_and_part_of_the_way_back(files):
+    position = truth_of(path=files / "vicon_box_markers.csv").at(np.linspace(0, 5.79, 580)).position_ned
+    away_m = size(position - position[0])
+    assert (away_m.max(), away_m[-1]) == pytest.approx((0.5, 0.23), abs=0.03)
+
+
+def test_a_scenario_that_outlasts_the_file_is_refused_with_a_way_out(files):
+    with pytest.raises(hil.InputError, match=r"60 s is not before the end, at 5.79 s; the scenario no-faults fits"):
+        hil.load_scenario("gps-only", trajectory=files / "vicon_box_markers.csv")
 
 
 def test_a_sparse_drive_becomes_motion_that_a_car_could_make(files):
