@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from hil.cli import options
 from hil.cli.terminal import progress_bar, show
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    scenarios: Annotated[list[str], Argument(metavar="SCENARIO...", help="Scenario files, or names from `hil list`.")],
+    scenarios: options.ScenarioArguments,
     dut: options.Dut = None,
     format: options.Format = None,
     seed: options.Seed = None,

@@ -5,7 +5,20 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-ScenarioArgument = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or a name from `hil list`.")]
+
+def _scenarios_that_begin_with(incomplete: str) -> list[str]:
+    """A shell offers files by itself only if we offer nothing, so they are listed beside the names."""
+    from hil.scenario.load import built_in_scenarios
+
+    names = [name for name in built_in_scenarios() if name.startswith(incomplete)]
+    return names and [*names, *sorted(path.name for path in Path().iterdir() if path.name.startswith(incomplete))]
+
+
+_SCENARIO = Argument(
+    metavar="SCENARIO", help="A scenario file, or a name from `hil list`.", autocompletion=_scenarios_that_begin_with
+)
+ScenarioArgument = Annotated[str, _SCENARIO]
+ScenarioArguments = Annotated[list[str], _SCENARIO]
 RunArgument = Annotated[Path, Argument(metavar="RUN", help="A run folder, or a recording.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="In place of the scenario's seed.")]
 Dut = Annotated[
