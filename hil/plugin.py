@@ -81,8 +81,6 @@ class Runner:
         self._note_figures(done)
         return done
 
-    __call__ = run
-
     def _beside_the_test(self, source: _Source) -> _Source | Path:
         if isinstance(source, str | Path) and (beside := self._test.path.parent / source).is_file():
             return beside

@@ -39,7 +39,7 @@ class Lockstep:
         self._running = False
         self._kept_step = False
         self._reported_cpu_ns = 0
-        self._reach_at = self._progress_at = 0.0
+        self._reach_at = self._chores_at = 0.0
         for connection in wiring.connections:
             port = ports[connection.line.name]
             connection.line.to_host = partial(self._schedule, connection, port)
@@ -64,7 +64,7 @@ class Lockstep:
             if tree.ran_ns != self._reported_cpu_ns:
                 self._wiring.take.cpu(t_ns, tree.ran_ns - self._reported_cpu_ns)
                 self._reported_cpu_ns = tree.ran_ns
-                self._show_progress()
+                self._do_chores()
         self._check_reach()
         self._deaf_watch.check_at_end(end_ns)
 
@@ -134,7 +134,7 @@ class Lockstep:
         if time.monotonic() > self._reach_at:
             self._check_reach()
         self._deaf_watch.check(self._scheduler.now_ns)
-        self._show_progress()
+        self._do_chores()
         self._scheduler.call_at(self._scheduler.now_ns + _WATCH_EVERY_NS, self._watch)
 
     def _settle(self) -> None:
@@ -155,7 +155,7 @@ class Lockstep:
             if time.monotonic() > check_at:
                 busy_watch = busy_watch or BusyWatch(self._tree, self._page, self._kept_step)
                 busy_watch.check()
-                self._show_progress()
+                self._do_chores()
                 check_at = time.monotonic() + _LONG_STEP_S
         self._finish_step()
 
@@ -186,9 +186,9 @@ class Lockstep:
                 raise unreachable(reason)
         self._reach_at = time.monotonic() + _REACH_EVERY_S
 
-    def _show_progress(self) -> None:
-        if time.monotonic() > self._progress_at:
-            self._progress_at = time.monotonic() + PROGRESS_EVERY_S
+    def _do_chores(self) -> None:
+        if time.monotonic() > self._chores_at:
+            self._chores_at = time.monotonic() + PROGRESS_EVERY_S
             self._cores.look()
             if self._wiring.progress:
                 self._wiring.progress(self._scheduler.now_ns / NS_PER_S)
