@@ -16,7 +16,7 @@ checks = [{kind = "position", max = 1}]
 DUT = r"""
 import sys
 for line in open(sys.argv[1], "rb"):
-    print('{"north": 0.5, "east": 0}\n<b>&\x1b[2J\x00')
+    print('{"north": 0.5, "east": 0}\n=1+1<b>&\x1b[2J\x00')
 """
 SUITE = """
 def test_passes(hil):
@@ -67,7 +67,7 @@ def test_a_suite_passes_fails_and_errs_with_its_evidence(tmp_path, workers):
     }
     figures = {each.get("name"): each.get("value") for each in cases["test_fails"].iter("property")}
     assert figures == {"hil.seed": "9", "hil.verdict": "fail", "hil.position.max": "0.5"}
-    assert r"<b>&\x1b[2J\x00" in cases["strict"].find("failure").text
+    assert r"=1+1<b>&\x1b[2J\x00" in cases["strict"].find("failure").text
     assert f"Run folder: {tmp_path / 'out'}" in cases["strict"].find("failure").text
     assert "Repeat: pytest suite/test_it.py::test_fails" in cases["test_fails"].find("failure").text
 

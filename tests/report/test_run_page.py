@@ -21,6 +21,7 @@ HOSTILE = "</pre></script><img src=x onerror=document.title='taken'><a href=#x>"
 DUT = f"""
 import json, sys
 print({HOSTILE!r}, file=sys.stderr)
+print('=1+1\\x1b[2J', file=sys.stderr)
 for count, line in enumerate(open(sys.argv[1], "rb")):
     print(json.dumps({{"north": 30 if count == 50 else 1, "east": 0, "sigma_north": 2, "sigma_east": 2}}))
 """
@@ -80,6 +81,7 @@ def test_a_browser_draws_it_and_a_failure_leads_to_its_moment(run, tmp_path):
     assert "gps: bad-checksum" in shown
     assert "<title>FAIL scenario</title>" in shown
     assert "<img" not in shown
+    assert r"=1+1\x1b[2J" in shown
     assert shown.count("&lt;/pre&gt;&lt;/script&gt;&lt;img") == 2
 
 

@@ -68,11 +68,11 @@ def test_a_dut_that_crashes_only_on_a_corrupt_frame_fails_the_checksum_check(hil
 
 def test_a_duts_text_stays_text(tmp_path):
     hostile = '{"north": 99, "east": 0, "status": "=1+1", "note": "<b>\\\\u001b[2J,@x"}'
-    command = dut(tmp_path, f"print('{hostile}')", r'print("\x1b]0;title\x07[red]")')
+    command = dut(tmp_path, f"print('{hostile}')", r'print("\x1b]0;title\x07[red]<b>=1+1")')
     done = hil_command("run", "gps-only", "--dut", " ".join(map(str, command)), "--out", tmp_path / "run")
     assert done.returncode == 1
     assert "\x1b" not in done.stdout
-    assert r"\x1b]0;title\x07[red]" in done.stdout
+    assert r"\x1b]0;title\x07[red]<b>=1+1" in done.stdout
     assert (tmp_path / "run" / "estimates.csv").read_text().splitlines()[1].endswith(r''',,'=1+1,"<b>\x1b[2J,@x"''')
     assert "\x1b" not in (tmp_path / "run" / "dut.log").read_text()
 
