@@ -22,11 +22,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports
 
 bench: $(VENV)/installed-dev
-	$(BIN)/python benchmarks/all.py
+	$(BIN)/python -m benchmarks.all $(BENCH_ARGS)
 
 docs: $(VENV)/installed-dev
 	$(BIN)/python docs/tables.py
-	$(BIN)/python -m tests.gallery.table
 	$(BIN)/hil schema > fixtures/schema/scenario.schema.json
 
 pins:

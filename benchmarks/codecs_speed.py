@@ -12,9 +12,11 @@ from pathlib import Path
 
 import pynmea2
 
+from benchmarks.harness import show, size
 from hil.cli.decode import decode
 
-DURATION_S = 3600
+DURATION_S = size(3600, 20)
+ROUNDS = size(3, 1)
 SCENARIO = f"""
 duration = {DURATION_S}
 
@@ -66,11 +68,11 @@ def measure() -> list[tuple[str, str]]:
         folder = Path(name)
         (folder / "long.toml").write_text(SCENARIO)
         render = [Path(sys.executable).with_name("hil"), "render", folder / "long.toml", "--out", folder / "out"]
-        render_s = min(cpu_s(lambda: subprocess.run(render, check=True, capture_output=True)) for _ in range(3))
+        render_s = min(cpu_s(lambda: subprocess.run(render, check=True, capture_output=True)) for _ in range(ROUNDS))
         log = folder / "log.nmea"
         log.write_bytes((folder / "out" / "gps.bin").read_bytes() * 5)
         sentences = log.read_bytes().count(b"\n")
-        turns = [(cpu_s(lambda: parse_with_pynmea2(log)), cpu_s(lambda: decode_to_nowhere(log))) for _ in range(3)]
+        turns = [(cpu_s(lambda: parse_with_pynmea2(log)), cpu_s(lambda: decode_to_nowhere(log))) for _ in range(ROUNDS)]
         theirs_s, ours_s = map(min, zip(*turns, strict=True))
     return [
         ("hil render: an hour of GX1, EM-411 and Marvelmind", f"{DURATION_S / render_s:.0f} times real time"),
@@ -80,5 +82,4 @@ def measure() -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    for label, figure in measure():
-        print(f"{label}: {figure}")
+    show(measure())

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.harness import show, size
 from hil import Run, run
 
-DURATION_S = 3600
+DURATION_S = size(3600, 20)
 START = pd.Timestamp("2026-06-01T12:00Z")
 
 
@@ -76,5 +77,4 @@ def measure() -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    for label, figure in measure():
-        print(f"{label}: {figure}")
+    show(measure())

@@ -5,6 +5,7 @@ import statistics
 import time
 from pathlib import Path
 
+from benchmarks.harness import show, size
 from hil.dut.launch import Launch
 from hil.recording.take import Take
 from hil.runner.drive import drive
@@ -12,7 +13,7 @@ from hil.runner.rig import build_rig
 from hil.scenario.load import parse_scenario
 
 SCENARIO = {
-    "duration": 10,
+    "duration": size(10, 1),
     "trajectory": {"kind": "still"},
     "devices": {"imu": {"model": "3dm-gx1", "continuous": 0x31}},
 }
@@ -45,5 +46,4 @@ def measure() -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    for label, figure in measure():
-        print(f"{label}: {figure}")
+    show(measure())

@@ -9,13 +9,15 @@ from contextlib import closing
 from pathlib import Path
 from unittest import mock
 
+from benchmarks.harness import show, size
 from hil.clock.awake import CoreKeeper
 from hil.link.pty_port import open_raw_pty
 from hil.runner.session import run_scenario
 from hil.scenario.load import parse_scenario
 
-ROUNDS = 5
-DURATION_S = 200
+ROUNDS = size(5, 1)
+DURATION_S = size(200, 60)
+TRIPS = size(5000, 100)
 
 
 def build_echo(folder: Path) -> Path:
@@ -24,21 +26,21 @@ def build_echo(folder: Path) -> Path:
     return folder / "echo"
 
 
-def round_trip_s(echo: Path, count: int = 5000) -> float:
+def round_trip_s(echo: Path) -> float:
     (port, port_end), (stdout, stdout_end) = open_raw_pty(), open_raw_pty()
     os.set_blocking(stdout, True)
     with subprocess.Popen([echo, os.ttyname(port_end)], stdout=stdout_end) as process:
         os.write(port, b"?")
         os.read(stdout, 4096)
         began = time.perf_counter()
-        for _ in range(count):
+        for _ in range(TRIPS):
             os.write(port, bytes(23))
             os.read(stdout, 4096)
         elapsed_s = time.perf_counter() - began
         process.kill()
     for descriptor in (port, port_end, stdout, stdout_end):
         os.close(descriptor)
-    return elapsed_s / count
+    return elapsed_s / TRIPS
 
 
 def frame_cost_s(echo: Path) -> float:
@@ -81,5 +83,4 @@ def measure() -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    for label, figure in measure():
-        print(f"{label}: {figure}")
+    show(measure())

@@ -4,8 +4,9 @@ import sys
 from collections import Counter
 
 import hil
+from benchmarks.harness import show, size
 
-RUNS = 8
+RUNS = size(8, 1)
 SCENARIO = {
     "duration": 1.5,
     "trajectory": {"kind": "still"},
@@ -33,5 +34,4 @@ def measure() -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    for label, figure in measure():
-        print(f"{label}: {figure}")
+    show(measure())

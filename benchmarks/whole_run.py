@@ -14,10 +14,12 @@ import pyins
 import tomli_w
 
 import hil
+from benchmarks.harness import QUICK, show, size
 from hil.nav.rotation import matrix_to_euler
 
 HIL = Path(sys.executable).with_name("hil")
-ROUNDS = 3
+ROUNDS = size(3, 1)
+HOUR_S = size(3600, 10)
 
 
 def timed(*arguments: object) -> tuple[float, float]:
@@ -61,11 +63,13 @@ def python_ins_s(scenario: hil.Scenario, samples: int) -> float:
     return time.perf_counter() - began
 
 
-def long_scenario(folder: Path, duration_s: int) -> Path:
+def long_scenario(folder: Path, duration_s: float) -> Path:
     table = hil.load_scenario("boat-dropout").as_table()
     table |= {"duration": duration_s, "trajectory": {"kind": "circle", "radius": 200, "speed": 3, "waves": {}}}
     # The extra runs of the checksum check take the same time at any length, which would flatter the ratio.
     table["checks"] = [check for check in table["checks"] if check["kind"] != "checksum"]
+    if QUICK:
+        table |= {"faults": [], "checks": [{"kind": "startup", "max": 1}]}
     (folder / "long.toml").write_text(tomli_w.dumps(table))
     return folder / "long.toml"
 
@@ -73,12 +77,13 @@ def long_scenario(folder: Path, duration_s: int) -> Path:
 def measure() -> list[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        wall_s = float(np.median([timed("run", "boat-dropout", "--out", folder / "boat")[0] for _ in range(ROUNDS)]))
+        boat = long_scenario(folder, HOUR_S) if QUICK else "boat-dropout"
+        wall_s = float(np.median([timed("run", boat, "--out", folder / "boat")[0] for _ in range(ROUNDS)]))
         result = json.loads((folder / "boat" / "result.json").read_text())
         ours = (result["duration"] + result["extra_duration"]) / wall_s
-        theirs = result["duration"] / python_ins_s(hil.load_scenario("boat-dropout"), result["estimates"])
-        short_s, _ = timed("run", long_scenario(folder, 360), "--out", folder / "long")
-        long_s, peak_mb = timed("run", long_scenario(folder, 3600), "--out", folder / "long")
+        theirs = result["duration"] / python_ins_s(hil.load_scenario(boat), result["estimates"])
+        short_s, _ = timed("run", long_scenario(folder, HOUR_S / 10), "--out", folder / "long")
+        long_s, peak_mb = timed("run", long_scenario(folder, HOUR_S), "--out", folder / "long")
     help_s = np.median([timed("--help")[0] for _ in range(5)])
     return [
         ("boat-dropout with hil-filter", f"{wall_s:.1f} s, {ours:.0f} times real time (at least 20)"),
@@ -93,5 +98,4 @@ def measure() -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    for label, figure in measure():
-        print(f"{label}: {figure}")
+    show(measure())

@@ -4,6 +4,8 @@ The vehicle has white acceleration. Its fixes, one a second, have white noise an
 holds as a third state.
 """
 
+import sys
+
 import numpy as np
 
 from tests.checks.recordings import finding, recording
@@ -57,8 +59,9 @@ def failures(correlation_s, duration_s, too_small_by, seeds=SEEDS):
 
 
 if __name__ == "__main__":
+    seeds = int(sys.argv[1]) if sys.argv[1:] else SEEDS
     print("| correlation time | run | exactly tuned: failed | sigmas three times too small: caught |")
     print("| --- | --- | --- | --- |")
     for correlation_s, duration_s in RUNS:
-        shares = (f"{100 * failures(correlation_s, duration_s, by) / SEEDS:g} %" for by in (1, 3))
+        shares = (f"{100 * failures(correlation_s, duration_s, by, seeds) / seeds:g} %" for by in (1, 3))
         print(f"| {f'{correlation_s} s' if correlation_s else 'white'} | {duration_s} s | {' | '.join(shares)} |")

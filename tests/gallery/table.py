@@ -1,6 +1,7 @@
-"""Each defect and the built-in scenario that catches it. `python -m tests.gallery.table` writes the docs' table."""
+"""Each defect and the built-in scenario that catches it. `python -m tests.gallery.table` prints the docs' table."""
 
 import re
+import sys
 from typing import NamedTuple
 
 import hil
@@ -77,6 +78,7 @@ def documented_rows():
 
 
 if __name__ == "__main__":
-    table = "| defect | scenario | fails | and also |\n| --- | --- | --- | --- |\n"
-    table += "".join(row(exhibit, run(exhibit.scenario, exhibit.defect)) for exhibit in EXHIBITS)
-    PAGE.write_text(_TABLE.sub(lambda _: table, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+    print("| defect | scenario | fails | and also |\n| --- | --- | --- | --- |")
+    for exhibit in EXHIBITS:
+        if exhibit.defect in sys.argv[1:] or not sys.argv[1:]:
+            print(row(exhibit, run(exhibit.scenario, exhibit.defect)), end="")
