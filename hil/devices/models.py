@@ -3,6 +3,7 @@
 from typing import Any
 
 from hil.devices.emulator import DeviceSettings, Emulator
+from hil.errors import InputError
 from hil.files import kinds
 
 ENTRY_POINT = "navhil.emulators"
@@ -16,7 +17,13 @@ def model_names() -> list[str]:
 
 
 def emulator_class(model: str) -> type[Emulator[Any]]:
-    return UNLISTED.get(model) or kinds.load(kinds.installed(ENTRY_POINT)[model], Emulator)
+    if model in UNLISTED:
+        return UNLISTED[model]
+    point = kinds.installed(ENTRY_POINT)[model]
+    found: type[Emulator[Any]] = kinds.load(point, Emulator)
+    if missing := [name for name in ("Settings", "role") if not hasattr(found, name)] + [*found.__abstractmethods__]:
+        raise InputError(f'entry point "{model}" of {ENTRY_POINT} ({point.value}) lacks {", ".join(missing)}')
+    return found
 
 
 def settings_from_table(given: Any, context: Any = None) -> DeviceSettings:

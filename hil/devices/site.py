@@ -57,9 +57,9 @@ class Site:
         """A stream from its beginning. Take one for each purpose, so that one error does not shift another."""
         return seeds.stream(self._world.seed, "device", self.name, purpose)
 
-    def call_at(self, t_ns: int, action: Callable[[], object]) -> None:
+    def call_at(self, t_ns: float, action: Callable[[], object]) -> None:
         """Set a timer, which dies if the device loses power first."""
-        self._scheduler.call_at(t_ns, self._ring, self._power_cycles, action)
+        self._scheduler.call_at(round(t_ns), self._ring, self._power_cycles, action)
 
     def disturb(self, reading: Reading) -> None:
         """Let the scenario's faults change a reading in place. Its arrays must be the reading's own."""

@@ -1,38 +1,57 @@
-"""The device of docs/devices/your-own.md, as a package outside the project."""
+"""The device of docs/devices/your-own.md. The page's own commands, which install it with pip, run in tests/docs."""
 
-import os
 import re
-import subprocess
 import sys
 import tomllib
-from pathlib import Path
+import types
+from importlib.metadata import EntryPoint
 
 import numpy as np
 import pytest
 
+import hil
+from hil.files import kinds
 from hil.wire.dvl import DvlDecoder
 from hil.wire.framing import Frame
+from tests.support.devices import Desk
+from tests.support.docs import ROOT, blocks
 
-PAGE = Path(__file__).parents[2] / "docs" / "devices" / "your-own.md"
-FILES = dict(re.findall(r"<!-- file: (\S+) -->\n```\w+\n(.*?)```", PAGE.read_text(), re.DOTALL))
+PAGE = ROOT / "docs" / "devices" / "your-own.md"
+FILES = {name: text for name, _, text in blocks(PAGE)}
 
 
-def test_an_outside_package_adds_a_device_that_takes_faults(tmp_path):
-    for name, text in FILES.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(text)
+@pytest.fixture
+def acme_dvl(monkeypatch):
+    module = types.ModuleType("acme_dvl")
+    monkeypatch.setitem(sys.modules, "acme_dvl", module)
+    exec(FILES["acme/acme_dvl.py"], vars(module))
     ((group, entries),) = tomllib.loads(FILES["acme/pyproject.toml"])["project"]["entry-points"].items()
-    (info := tmp_path / "acme" / "acme_dvl-1.0.dist-info").mkdir()
-    (info / "METADATA").write_text("Name: acme-dvl\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text(f"[{group}]\nacme-dvl = {entries['acme-dvl']}\n")
+    monkeypatch.setitem(kinds.installed(group), "acme-dvl", EntryPoint("acme-dvl", entries["acme-dvl"], group))
+    return module.AcmeDvl
 
-    command = [Path(sys.executable).with_name("hil"), "render", "acme.toml", "--out", "out"]
-    subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": "acme"}, check=True, timeout=60)
 
+def desk():
+    scenario = tomllib.loads(FILES["acme.toml"])
+    scenario["faults"][0]["device"] = "device"
+    return Desk(scenario.pop("devices")["dvl"], **scenario)
+
+
+def test_an_outside_package_adds_a_device_that_takes_faults(acme_dvl):
+    device = desk()
     decoder = DvlDecoder()
-    frames = [item for item in decoder.feed((tmp_path / "out" / "dvl.bin").read_bytes()) if isinstance(item, Frame)]
-    assert (decoder.bad_frames, len(frames)) == (10, pytest.approx(30, abs=1))
+    frames = [item for item in decoder.feed(device.read(4)) if isinstance(item, Frame)]
+    assert (decoder.bad_frames, len(frames)) == (10, 30)
     assert np.mean([frame.fields["velocity_m_s"] for frame in frames], axis=0) == pytest.approx([1.5, 0, 0], abs=0.01)
+    # It sets its timers with floats, which the DUT's clock could not hold.
+    assert {type(burst.start_ns) for burst in device.bursts} == {int}
+
+
+@pytest.mark.parametrize("member", ["Settings", "role", "power_on"])
+def test_a_missing_member_is_named(acme_dvl, member):
+    members = {name: value for name, value in vars(acme_dvl).items() if name != member and name[0] != "_"}
+    sys.modules["acme_dvl"].AcmeDvl = type("AcmeDvl", (hil.Emulator,), members)
+    with pytest.raises(hil.InputError, match=f'"acme-dvl" .* lacks {member}$'):
+        desk()
 
 
 def test_it_needs_only_the_public_names():
