@@ -38,7 +38,7 @@ class DvlSettings(DeviceSettings):
     """Standard deviation of the unit's scale error, as a ratio."""
     bottom_down: float | None = None
     """The down coordinate of a flat bottom, m; lock needs it 0.05 to 50 m below. Left out, it stays 5 m below."""
-    software: str = Field("2.5.2", pattern=r"^[0-9A-Za-v.-]{1,32}$")
+    firmware: str = Field("2.5.2", pattern=r"^[0-9A-Za-v.-]{1,32}$")
     """The software version that `wcw` reports."""
     chip_id: int = Field(0x1A2B3C4D, ge=0, lt=2**63)
     """The chip id that `wcw` reports."""
@@ -122,7 +122,7 @@ class DvlEmulator(Emulator[DvlSettings]):
         command, star, checksum = line.partition(b"*")
         if star and command.startswith(b"wc") and checksum.lower() != b"%02x" % crc8(command):
             return b"wr!"
-        product = f"wrw,dvl-a50,{self.settings.software},0x{self.settings.chip_id:x}"
+        product = f"wrw,dvl-a50,{self.settings.firmware},0x{self.settings.chip_id:x}"
         return {b"wcv": b"wrv,2.5.0", b"wcw": product.encode()}.get(command, b"wr?")
 
     @classmethod

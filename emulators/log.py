@@ -27,12 +27,12 @@ class LogKeys(Protocol):
 
 def check_log_keys(settings: LogKeys, columns: Collection[str], *own_keys: str) -> None:
     """For the validator of a device's settings. `own_keys` are its other keys that do nothing without a log."""
-    for key in ("log_columns", "log_start", *own_keys):
-        if getattr(settings, key) and not settings.log:
-            raise KeyProblem(key, cause='needs "log" as well')
     for name in settings.log_columns:
         if name not in (known := ("t", *columns)):
             raise KeyProblem("log_columns", name, cause=unknown("column", name, known))
+    for key in ("log_columns", "log_start", *own_keys):
+        if getattr(settings, key) and not settings.log:
+            raise KeyProblem(key, cause='needs "log" as well')
 
 
 def read_log(path: Path, settings: LogKeys, columns: Columns, required: Sequence[str]) -> dict[str, Array]:

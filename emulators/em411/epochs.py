@@ -125,7 +125,7 @@ class Epochs:
         self.range_error_m = settings.position_error / open_sky_hdop
         modelled = settings.noise and not settings.log
         self._sigmas = np.array([self.range_error_m, settings.velocity_error / open_sky_hdop, 1.0]) * modelled
-        self._random, self._latency_random = site.random("errors"), site.random("latency")
+        self._random, self._age_random = site.random("errors"), site.random("latency")
 
         # A first-order Gauss-Markov process, as one matrix from the last value and a block of white noise.
         decay = np.exp(-1 / settings.correlation_time)
@@ -136,9 +136,9 @@ class Epochs:
         self._first_second = -_BLOCK_S
         self._next_block()
 
-    def latency_s(self, second: int) -> float:
+    def age_s(self, second: int) -> float:
         row = self._row(second)
-        return self._latencies_s[row]
+        return self._ages_s[row]
 
     def at(self, second: int, offset_s: float = 0.0) -> Epoch:
         row = self._row(second)
@@ -150,7 +150,7 @@ class Epochs:
     def _row(self, second: int) -> int:
         while second >= self._first_second + _BLOCK_S:
             self._next_block()
-        # A restart may go back by the latency, into a block that is gone.
+        # A restart may go back by the age, into a block that is gone.
         return max(0, second - self._first_second)
 
     def _next_block(self) -> None:
@@ -161,6 +161,6 @@ class Epochs:
         self._last_range = white[0, -1].copy()
         self._errors = Errors._make(white * self._sigmas[:, None, None])
         self._block = Block(self.first_t + self._first_second + np.arange(_BLOCK_S, dtype=float), self._errors, self)
-        spread, chance = self._latency_random.random((2, _BLOCK_S))
-        jitter_s = (2 * spread - 1) * settings.latency_jitter + (chance < settings.late_probability) * _LATE_S
-        self._latencies_s: list[float] = np.maximum(settings.latency + jitter_s * settings.noise, 0).tolist()
+        spread, chance = self._age_random.random((2, _BLOCK_S))
+        jitter_s = (2 * spread - 1) * settings.jitter + (chance < settings.late_probability) * _LATE_S
+        self._ages_s: list[float] = np.maximum(settings.age + jitter_s * settings.noise, 0).tolist()

@@ -82,7 +82,7 @@ class Firmware:
             offset_ms = 0
         elif offset_ms and not fixes and self._settings.noise:
             offset_ms += int(self._random.integers(-_WOBBLE_MS, _WOBBLE_MS + 1))
-        leaves_s = self._epochs.first_t + second + offset_ms / 1000 + self._epochs.latency_s(second)
+        leaves_s = self._epochs.first_t + second + offset_ms / 1000 + self._epochs.age_s(second)
         self._site.call_at(to_ns(leaves_s), lambda: self._cycle(second, offset_ms / 1000))
 
     def _cycle(self, second: int, offset_s: float) -> None:

@@ -63,10 +63,10 @@ class Em411Settings(DeviceSettings):
     geoid_separation: Annotated[float, Field(ge=-200, le=200)] = 40.0
     """Sea level above the ellipsoid, m. GGA's altitude and this add up to the height."""
 
-    latency: Annotated[float, Field(ge=0, le=10)] = 0.25
+    age: Annotated[float, Field(ge=0, le=10)] = 0.25
     """From the time that a cycle states to its first byte, s."""
-    latency_jitter: Annotated[float, Field(ge=0, le=0.4)] = 0.05
-    """The latency is spread evenly this far to either side, s."""
+    jitter: Annotated[float, Field(ge=0, le=0.4)] = 0.05
+    """The age is spread evenly this far to either side, s."""
     late_probability: Probability = 0.02
     """The chance that a cycle leaves another 0.2 s later."""
     overload: Literal["skip", "trim"] = "skip"

@@ -11,6 +11,7 @@ _BAUDS = {129: 19200, 64: 38400, 21: 115200}
 _BAUD_CLOCK_HZ = 2_500_000  # the three known codes are dividers of this, less one
 
 FILTER_GAIN_ADDRESSES = (Address.ACCEL_GAIN, Address.MAG_GAIN, Address.BIAS_GAIN)
+FACTORY_FILTER_GAINS = (500, 500, 50)
 HARD_IRON_ADDRESSES = (Address.HARD_IRON_X, Address.HARD_IRON_Y, Address.HARD_IRON_Z)
 _GAIN_SCALE_ADDRESSES = (Address.ACCEL_GAIN_SCALE, Address.GYRO_GAIN_SCALE, Address.MAG_GAIN_SCALE)
 _TICK_FACTORS = {
@@ -26,7 +27,7 @@ _FACTORY: dict[int, int] = {
     Address.NODE: 1,
     Address.BIAS_COMPENSATION: 1,
     Address.FILTER_ON: 1,
-    **dict(zip(FILTER_GAIN_ADDRESSES, (500, 500, 50), strict=True)),
+    **dict(zip(FILTER_GAIN_ADDRESSES, FACTORY_FILTER_GAINS, strict=True)),
     **dict.fromkeys(HARD_IRON_ADDRESSES, 0),
     Address.TICK_1: 16,
     Address.TICK_2: 16,

@@ -67,7 +67,7 @@ class SensorModel:
             settings.mag_noise_gauss, settings.accel_noise, math.radians(settings.gyro_noise_deg)
         )
         self._vibration = math.sqrt(2) * per_axis(0, settings.vibration, math.radians(settings.vibration_deg))
-        sigma = np.where(np.eye(3), settings.scale_error, math.radians(settings.misalignment_deg))
+        sigma = np.where(np.eye(3), settings.scale_sigma, math.radians(settings.misalignment_deg))
         self._axes = np.eye(3) + self._randomness * sigma * site.random("axes").standard_normal((3, 3, 3))
         self._hard_iron = self._draw(settings.mag_bias_gauss, site.random("hard iron"))
         self._bias = np.zeros(9)

@@ -51,7 +51,8 @@ class Sensors:
         self._samples.clear()
 
     def self_test(self, flags: int) -> None:
-        gyro, accel, mag = self._settings.assume.self_test
+        assume = self._settings.assume
+        gyro, accel, mag = math.radians(assume.self_test_gyro_deg), assume.self_test_accel, assume.self_test_mag_gauss
         gyros_down, inertial_up, magnet, reverse = (flags >> bit & 1 for bit in range(4))
         mag *= -magnet if reverse else magnet
         self._shift = per_axis(mag, accel * inertial_up, gyro * (inertial_up - gyros_down))

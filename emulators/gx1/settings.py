@@ -16,7 +16,6 @@ LOG_COLUMNS = {letter + axis: [stem + axis for stem in stems] for letter, stems 
 
 Word = Annotated[int, Field(ge=0, le=65535)]
 _GainScale = Annotated[int, Field(ge=1, le=32767)]
-_Gain = Annotated[int, Field(ge=1, le=32767)]
 _Work = Annotated[float, Field(ge=0.001, le=1)]
 _Pause = Annotated[float, Field(ge=0, le=60)]
 _Lag = Annotated[float, Field(ge=0.1)]
@@ -89,14 +88,16 @@ class Assumptions(Table):
     """true takes the mean of the samples as the hard-iron offset; false takes the middle of each axis's extremes."""
     planar_z: bool = True
     """A planar calibration finds the z offset from the given vertical field; false stores 0 for it."""
-    self_test: Vector = (0.9, 2.943, 0.2)
-    """How far a self-test shifts the gyros (rad/s), accelerometers (m/s^2) and magnetometers (gauss)."""
+    self_test_gyro_deg: _Error = 51.6
+    """How far a self-test shifts the gyros, deg/s."""
+    self_test_accel: _Error = 2.943
+    """The same for the accelerometers, m/s^2."""
+    self_test_mag_gauss: _Error = 0.2
+    """The same for the magnetometers."""
     filter_time: _Lag = 2.0
-    """The time constant with which stabilised outputs follow gravity and the field at `nominal_gains`, s."""
+    """The time constant with which stabilised outputs follow gravity and the field at the factory's gains, s."""
     bias_time: _Lag = 20.0
-    """The time constant with which the device learns its gyro bias at `nominal_gains`, s."""
-    nominal_gains: tuple[_Gain, _Gain, _Gain] = (500, 500, 50)
-    """The gain words (accelerometer, magnetometer, bias) at which those two times hold. Others act in proportion."""
+    """The time constant with which the device learns its gyro bias at those gains, s. Others act in proportion."""
     freeze_unfiltered: bool = True
     """Stabilised outputs freeze while the filter is off (word 122 at 0); false lets them follow each sample."""
     stab_gravity: Annotated[float, Field(ge=0, le=100)] = G_M_S2
@@ -145,7 +146,7 @@ class Gx1Settings(DeviceSettings):
     """Where it saturates."""
     drift_time: Annotated[float, Field(ge=1)] = 300.0
     """The correlation time of the in-run biases, s."""
-    scale_error: Annotated[float, Field(ge=0, le=1)] = 0.002
+    scale_sigma: Annotated[float, Field(ge=0, le=1)] = 0.002
     """The sigma of each axis's scale error, as a ratio. Assumed."""
     misalignment_deg: Annotated[float, Field(ge=0, le=45)] = 0.05
     """The sigma of the angle by which each axis leans towards each other one. Assumed."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from math import atan2, hypot
 
+from emulators.gx1.eeprom import FACTORY_FILTER_GAINS
 from emulators.gx1.settings import Assumptions
 from hil.nav import quaternion
 from hil.nav.quaternion import Quaternion, Triple
@@ -37,7 +38,7 @@ class Stabiliser:
         self._correction = _ZERO
 
     def set_gains(self, words: Sequence[int]) -> None:
-        accel, mag, bias = (word / nominal for word, nominal in zip(words, self._assume.nominal_gains, strict=True))
+        accel, mag, bias = (word / factory for word, factory in zip(words, FACTORY_FILTER_GAINS, strict=True))
         pull = 1 / self._assume.filter_time
         self._pulls = accel * pull, mag * pull, bias * pull / self._assume.bias_time
 

@@ -12,7 +12,6 @@ from hil.clock.scheduler import NS_PER_S, to_ns
 from hil.devices.emulator import Emulator
 from hil.devices.readings import RangeReading
 from hil.devices.site import Site
-from hil.errors import InputError
 from hil.nav.earth import Array
 from hil.wire import marvelmind_packets as wire
 from hil.wire.marvelmind import CRC_SIZE, VERSION_REQUEST, crc16, encode, encode_version
@@ -96,8 +95,6 @@ class MarvelmindEmulator(Emulator[MarvelmindSettings]):
             self._samples = imu.samples(self.settings, self.site, self._clock, self._sample[0] + 1)
 
     def wrap_counter_at(self, t_ns: int) -> None:
-        if reason := self.lacks("wrap_counter_at", self.settings):
-            raise InputError(f"{self.site.name}: {reason}")
         self._wrap_ns = t_ns
 
     @classmethod
@@ -135,7 +132,7 @@ class MarvelmindEmulator(Emulator[MarvelmindSettings]):
             for frame in self._packets.beacons():
                 self.site.line.send(frame, "beacons")
         next_ns = self._clock.scenario_ns(self._clock.uptime_ns(self.site.now_ns) + _BEACONS_EVERY_NS)
-        self.site.call_at(round(next_ns), self._send_beacons)
+        self.site.call_at(next_ns, self._send_beacons)
 
     def _await_cycle(self) -> None:
         self._cycle = next(self._cycles, None)

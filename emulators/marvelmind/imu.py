@@ -27,7 +27,9 @@ _LONGEST_COAST_NS = 2 * NS_PER_S
 def samples(settings: MarvelmindSettings, site: Site, clock: Clock, first: int) -> Iterator[tuple[int, int, Array]]:
     """Number, time and the rows specific force, angular rate and field, in axes forward, left and up."""
     imu, level = settings.imu, float(settings.noise)
-    bias = site.random(f"imu bias {clock.woke_ns}").normal(size=(3, 3)) * [[imu.accel_bias], [imu.gyro_bias], [0]]
+    bias = site.random(f"imu bias {clock.woke_ns}").normal(size=(3, 3))
+    bias *= [[imu.accel_bias], [math.radians(imu.gyro_bias_deg)], [0.0]]
+    density = np.array([[imu.accel_noise], [math.radians(imu.gyro_noise_deg)], [imu.mag_noise_gauss]])
     while True:
         block, skipped = divmod(first, _BLOCK)
         numbers = np.arange(block * _BLOCK, (block + 1) * _BLOCK)
@@ -35,7 +37,7 @@ def samples(settings: MarvelmindSettings, site: Site, clock: Clock, first: int) 
         state = site.truth(times_ns / NS_PER_S)
         ideal = np.stack([state.specific_force_b, state.angular_rate_b, state.magnetic_b_gauss], axis=1)
         noise = site.random(f"imu noise {clock.woke_ns} {block}").normal(size=ideal.shape)
-        noise *= [[imu.accel_sigma], [imu.gyro_sigma], [imu.compass_sigma]]
+        noise *= density * math.sqrt(imu.rate_hz)
         values = np.clip(ideal * _FORWARD_LEFT_UP + level * (bias + noise), -_FULL_SCALE, _FULL_SCALE)
         yield from zip(numbers[skipped:].tolist(), times_ns[skipped:].tolist(), values[skipped:], strict=True)
         first = (block + 1) * _BLOCK

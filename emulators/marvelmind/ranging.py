@@ -68,7 +68,7 @@ class Ranging:
         """A start out of range is drawn in at its own height: far away, a slightly tilted plane passes beneath it."""
         start_ned = self._site.truth([0.0]).position_ned[0].copy()
         centre = self._beacons_ned[:, :2].mean(axis=0)
-        if np.linalg.norm(self._beacons_ned - start_ned, axis=1).min() > self._settings.range_m:
+        if np.linalg.norm(self._beacons_ned - start_ned, axis=1).min() > self._settings.max_range:
             start_ned[:2] = centre + (start_ned[:2] - centre) / max(1.0, math.dist(start_ned[:2], centre))
         return start_ned
 
@@ -84,7 +84,7 @@ class Ranging:
         pulses_ns = self._clock.scenario_ns((numbers * settings.period_s + pulse_late_s) * NS_PER_S)
         true_ned = self._site.truth(pulses_ns / NS_PER_S).position_ned
         distances = np.linalg.norm(true_ned[:, None, :] - self._beacons_ned, axis=2)
-        distances[distances > settings.range_m] = np.nan
+        distances[distances > settings.max_range] = np.nan
         distances *= speed_of_sound_m_s(settings.set_temperature_c) / speed_of_sound_m_s(settings.air_temperature_c)
         if settings.noise:
             distances += random("distances").normal(0, settings.distance_sigma, distances.shape[::-1]).T

@@ -1,5 +1,6 @@
 """The keys of a Marvelmind's table, and what follows from them alone."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -18,6 +19,7 @@ LOG_COLUMNS = {"anchor": ("beacon", "address"), "range": ("distance",)}
 
 Address = Annotated[int, Field(ge=1, le=254)]
 Celsius = Annotated[float, Field(ge=-50, le=80)]
+_Error = Annotated[float, Field(ge=0, le=1e6)]
 Extra = Literal["distances", "telemetry", "quality", "velocity", "imu", "fusion"]
 
 
@@ -30,16 +32,16 @@ class ImuSettings(Table):
 
     rate_hz: float = Field(100.0, ge=1, le=1000)
     """How often "imu" and "fusion" packets are sent."""
-    accel_sigma: NonNegative = 0.02
-    """White noise of each sample, m/s^2."""
-    gyro_sigma: NonNegative = 0.002
-    """White noise of each sample, rad/s."""
-    compass_sigma: NonNegative = 0.003
-    """White noise of each sample, gauss."""
-    accel_bias: NonNegative = 0.05
-    """Standard deviation of the bias drawn at power-on, m/s^2."""
-    gyro_bias: NonNegative = 0.001
-    """Standard deviation of the bias drawn at power-on, rad/s."""
+    gyro_noise_deg: _Error = 0.0115
+    """White noise, deg/s/sqrt(Hz)."""
+    gyro_bias_deg: _Error = 0.057
+    """The sigma of the bias drawn at each power-on, deg/s."""
+    accel_noise: _Error = 0.002
+    """White noise, m/s^2/sqrt(Hz)."""
+    accel_bias: _Error = 0.05
+    """The sigma of the bias drawn at each power-on, m/s^2."""
+    mag_noise_gauss: _Error = 0.0003
+    """White noise, gauss/sqrt(Hz)."""
     gravity_removed: bool = True
     """Whether the acceleration in "fusion" packets is free of gravity."""
 
@@ -68,9 +70,9 @@ class MarvelmindSettings(DeviceSettings):
     map_rotation_deg: float = 0.0
     """The true bearing of the map's Y axis."""
 
-    range_m: float = Field(30.0, gt=0, le=10_000)
+    max_range: float = Field(30.0, gt=0, le=10_000)
     """A beacon farther away is not heard. Each cycle waits for sound to go this far."""
-    rate_hz: Positive = 16.0
+    rate_hz: float = Field(16.0, ge=0.01)
     """The upper limit of the rate."""
     radio_kbps: Literal[38, 153, 500] = 153
     """The radio profile, which sets a cycle's overhead."""
@@ -91,7 +93,7 @@ class MarvelmindSettings(DeviceSettings):
     """The temperature that the modem was told. Distances are 0.18 % long for each degree too many."""
     side: Vector | None = None
     """Any point on the hedgehog's side of the beacons' plane. Left out, the side on which it starts."""
-    fixed_down: float | None = None
+    fixed_down: float | None = Field(None, ge=-_FARTHEST_M, le=_FARTHEST_M)
     """Makes the map 2D: the hedgehog is taken to be at this down coordinate, m, and two beacons give a fix."""
 
     slots: Literal["nearest", "in-turn", "all"] = "nearest"
@@ -110,7 +112,7 @@ class MarvelmindSettings(DeviceSettings):
     """The distances' RMS misfit at which "quality" has fallen from 100 % to 0, m."""
     overload: Literal["inertial-first", "alike"] = "inertial-first"
     """What a UART that is too slow drops: inertial packets before whole cycles, or whichever finds its queue full."""
-    request_pause: NonNegative = 5.0
+    request_pause: float = Field(5.0, ge=0, le=3600)
     """Seconds for which a request on USB halts the stream."""
     imu: ImuSettings = ImuSettings()
     """The inertial sensors behind "imu" and "fusion" packets."""
@@ -127,9 +129,10 @@ class MarvelmindSettings(DeviceSettings):
     @field_validator("firmware", mode="before")
     @classmethod
     def _check_firmware(cls, given: object) -> object:
-        parts = given.split(".") if isinstance(given, str) else []
-        if len(parts) != 2 or not all(part.isdecimal() and int(part) < 256 for part in parts):
-            raise ValueError('must be a version in quotes, such as "7.200", with both numbers under 256')
+        # "7.2" would be read as 7.002, and silently give the older packets.
+        parts = re.fullmatch(r"([1-6](?=\.\d\d$)|\d+(?=\.\d{3}$))\.(\d+)", given) if isinstance(given, str) else None
+        if not parts or max(map(int, parts.groups())) > 255:
+            raise ValueError('must be a version in quotes with all its digits, such as "5.88" or "7.200", up to .255')
         return given
 
     @model_validator(mode="after")
@@ -176,4 +179,4 @@ class MarvelmindSettings(DeviceSettings):
 
     @property
     def _flight_s(self) -> float:
-        return self.range_m / speed_of_sound_m_s(self.set_temperature_c)
+        return self.max_range / speed_of_sound_m_s(self.set_temperature_c)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from hil.devices.site import Site
 
 Baud = Annotated[int, Field(ge=50, le=4_000_000)]
+_Arm = Annotated[float, Field(ge=-10_000, le=10_000)]
 
 
 class DeviceSettings(Table):
@@ -22,7 +23,7 @@ class DeviceSettings(Table):
 
     model: str
     """Which device this is."""
-    lever_arm: Vector = (0.0, 0.0, 0.0)
+    lever_arm: tuple[_Arm, _Arm, _Arm] = (0.0, 0.0, 0.0)
     """Forward, right and down from the body's origin, m."""
     mounting_deg: Vector = (0.0, 0.0, 0.0)
     """Roll, pitch and yaw of the device in the body."""

@@ -39,6 +39,11 @@ def test_a_cycle_leaves_a_quarter_of_a_second_late_and_none_is_lost():
     assert 3 <= np.sum(latency > 0.4) <= 24
 
 
+def test_the_age_and_its_spread_can_be_set():
+    age_s = column(sentences(receiver(age=0.1, jitter=0.01, late_probability=1), 60)["GGA"], "sent") % 1
+    assert (age_s.min(), age_s.max()) == pytest.approx((0.29, 0.31), abs=0.002)
+
+
 def test_an_overloaded_line_skips_every_other_cycle():
     found = sentences(receiver(sentences=ALL_SEVEN), 10)
     assert list(column(found["RMC"], "time_of_day_s") - NOON_S) == [0, 2, 4, 6, 8]

@@ -87,9 +87,9 @@ def test_planar_z():
     assert offsets == pytest.approx([down - 0.1, 0], abs=1e-4)
 
 
-def test_nominal_gains():
+def test_the_filters_gains_act_in_proportion():
     keys = {"noise": False, "continuous": 0x31}
-    usual, other = (desk.read(1) for desk in both({"nominal_gains": [250, 250, 25]}, TURNING, continuous=0x31))
+    usual, other = (desk.read(1) for desk in both({"filter_time": 1}, TURNING, continuous=0x31))
     assert usual != other == Gx1Desk(TURNING, eeprom={"124": 1000, "126": 1000, "128": 100}, **keys).read(1)
 
 

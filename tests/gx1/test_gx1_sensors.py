@@ -75,7 +75,7 @@ def test_allantools_recovers_the_noise_densities(keys, cycle_s):
 
 
 def test_turn_on_biases_are_drawn_at_each_power_on():
-    desk = Gx1Desk(**QUIET, scale_error=0, misalignment_deg=0)
+    desk = Gx1Desk(**QUIET, scale_sigma=0, misalignment_deg=0)
     readings = []
     for _ in range(60):
         desk.power_cycle()
@@ -96,7 +96,7 @@ def test_the_in_run_bias_has_its_sigma_and_its_time():
 def test_scale_errors_and_misalignment():
     errors = []
     for seed in range(30):
-        desk = Gx1Desk({"seed": seed}, **QUIET, accel_bias=0, scale_error=0.02, misalignment_deg=3)
+        desk = Gx1Desk({"seed": seed}, **QUIET, accel_bias=0, scale_sigma=0.02, misalignment_deg=3)
         errors.append(desk.ask("03")["accel_m_s2"] / true_vectors(desk, [0])[1][0, 2] - (0, 0, 1))
     assert np.std(errors, axis=0) == pytest.approx((math.radians(3), math.radians(3), 0.02), rel=0.35)
 

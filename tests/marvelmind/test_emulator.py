@@ -19,6 +19,7 @@ SIX = BEACONS | {"5": [10, -4, -6], "6": [10, 24, -5]}
 STILL = {"kind": "still", "position": [6, 8, 0]}
 CIRCLE = {"kind": "circle", "radius": 5, "speed": 1, "centre": [10, 10, 0]}
 EVERYTHING = ["distances", "telemetry", "quality", "imu", "fusion"]
+SENSORS = ["angular_rate_rad_s", "specific_force_m_s2", "magnetic_gauss"]
 
 
 def desk(trajectory=STILL, scenario=None, **settings):
@@ -51,7 +52,7 @@ def test_the_default_stream_has_the_beat_of_a_30_m_map():
 
 @pytest.mark.parametrize(("radio_kbps", "vendor_hz"), [(500, 14), (153, 12), (38, 6)])
 def test_rates_of_an_11_m_map_are_the_vendors(radio_kbps, vendor_hz):
-    assert len(listen(desk(range_m=11, radio_kbps=radio_kbps), 10)["position"]) / 10 == pytest.approx(
+    assert len(listen(desk(max_range=11, radio_kbps=radio_kbps), 10)["position"]) / 10 == pytest.approx(
         vendor_hz, abs=0.3
     )
 
@@ -147,7 +148,7 @@ def test_a_large_map_is_split_over_frames():
         ({}, [0x12, 0x11, 0x04, 0x06, 0x07, 0x03, 0x05]),
         ({"resolution": "cm"}, [0x02, 0x01, 0x04, 0x06, 0x07, 0x03, 0x05]),
         ({"firmware": "7.200"}, [0x12, 0x81, 0x84, 0x06, 0x07, 0x83, 0x85]),
-        ({"firmware": "8.4", "unix_time": False}, [0x12, 0x11, 0x04, 0x06, 0x07, 0x03, 0x05]),
+        ({"firmware": "8.004", "unix_time": False}, [0x12, 0x11, 0x04, 0x06, 0x07, 0x03, 0x05]),
     ],
 )
 def test_the_firmware_decides_the_codes(settings, codes):
@@ -168,6 +169,13 @@ def test_new_firmware_tells_unix_time_and_velocity():
     second = listen(device, 1)["position"][1]
     assert second["time_s"] == 1700003600.1
     assert second["velocity_m_s"] == pytest.approx([1, -0.01, 0], abs=0.002)
+
+
+def test_the_imus_keys_mean_what_a_gx1s_do():
+    keys = {"rate_hz": 400, "gyro_noise_deg": 0.1, "accel_noise": 0.01, "mag_noise_gauss": 0.001}
+    found = listen(desk(packets=["imu"], imu=keys), 2)["imu"]
+    sigmas = [column(found, name).std(axis=0).mean() for name in SENSORS]
+    assert sigmas == pytest.approx([np.radians(2), 0.2, 0.02], rel=0.05)
 
 
 def test_the_raw_imu_is_forward_left_up():
@@ -297,8 +305,6 @@ def test_the_32_bit_time_wraps_when_told():
     rig.world.scheduler.run_until(3 * 10**9)
     times = column(fields_by_type(MarvelmindDecoder(), bursts)["position"], "time_s")
     assert times.tolist() == [4294965.796, 4294966.796, 0.5]
-    with pytest.raises(InputError, match="unix_time = false"):
-        desk(firmware="7.200").emulator.wrap_counter_at(1)
 
 
 @pytest.mark.parametrize("firmware", ["7.000", "7.200"])
@@ -332,6 +338,11 @@ def test_a_shift_leaves_a_coordinate_alone_that_would_change_its_sign():
         ({"beacons": {"0": [0, 0, 0]}}, "beacons"),
         ({"interface": "uart", "baud": 230400}, "baud: the UART runs at one of"),
         ({"firmware": 7.2}, "firmware: must be a version in quotes"),
+        ({"firmware": "7.2"}, "with all its digits"),
+        ({"firmware": "7.20"}, "with all its digits"),
+        ({"firmware": "5.9"}, "with all its digits"),
+        ({"request_pause": 1e300}, "request_pause"),
+        ({"lever_arm": [1e300, 0, 0]}, "lever_arm"),
         ({"packets": ["velocity"]}, "needs firmware 7.200"),
         ({"resolution": "cm", "map_origin": [400, 0, 0]}, "beyond what its packet holds"),
     ],
