@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import xml.etree.ElementTree as ET
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -32,21 +33,29 @@ def test_the_suite_passes_against_hil_filter(tmp_path):
     assert list(cases) == TESTS
 
 
-@pytest.mark.parametrize("bench", ["qemu", "qemu-ser2net"])
-def test_the_suite_passes_against_the_firmware(tmp_path, bench):
-    cases, done = run_suite(tmp_path, "--hil-bench", sample_bench(bench, tmp_path, ONLY_HERE))
-    assert done.returncode == 0, done.stdout
-    assert list(cases) == TESTS
-    assert ["sample firmware ready" in log.read_text() for log in tmp_path.glob("runs/*/dut.log")] == [True] * 3
+def run_on_each(folder, benches, *options):
+    """Side by side, since a run on a bench mostly waits. Gives what `run_suite` does, and the folder."""
+    folders = [folder / name for name in benches]
+    for each, (name, changes) in zip(folders, benches.items(), strict=True):
+        each.mkdir()
+        sample_bench(name, each, ONLY_HERE | changes)
+    with ThreadPoolExecutor() as pool:
+        return list(pool.map(lambda each: (*run_suite(each, "--hil-bench", "bench.toml", *options), each), folders))
 
 
-@pytest.mark.parametrize(("bench", "changes"), [("qemu-no-checksums", {}), ("qemu-ser2net", {"SUMS=1": "SUMS=0"})])
-def test_the_build_without_checksum_tests_fails_the_checksum_check(tmp_path, bench, changes):
-    path = sample_bench(bench, tmp_path, ONLY_HERE | changes)
-    cases, done = run_suite(tmp_path, "-k", "test_imu_checksum", "--hil-bench", path.name)
-    assert cases["test_imu_checksum"]["hil.verdict"] == "fail", done.stdout
-    assert "FAIL checksum.corrupt on imu" in done.stdout
-    assert "Repeat: pytest test_suite.py::test_imu_checksum --hil-bench=bench.toml" in done.stdout
+def test_the_suite_passes_against_the_firmware(tmp_path):
+    for cases, done, folder in run_on_each(tmp_path, {"qemu": {}, "qemu-ser2net": {}}):
+        assert done.returncode == 0, done.stdout
+        assert list(cases) == TESTS
+        assert ["sample firmware ready" in log.read_text() for log in folder.glob("runs/*/dut.log")] == [True] * 3
+
+
+def test_the_build_without_checksum_tests_fails_the_checksum_check(tmp_path):
+    benches = {"qemu-no-checksums": {}, "qemu-ser2net": {"SUMS=1": "SUMS=0"}}
+    for cases, done, _ in run_on_each(tmp_path, benches, "-k", "test_imu_checksum"):
+        assert cases["test_imu_checksum"]["hil.verdict"] == "fail", done.stdout
+        assert "FAIL checksum.corrupt on imu" in done.stdout
+        assert "Repeat: pytest test_suite.py::test_imu_checksum --hil-bench=bench.toml" in done.stdout
 
 
 @pytest.mark.parametrize(("bench", "has_position"), [("qemu", False), ("qemu-no-checksums", True)])
