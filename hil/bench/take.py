@@ -153,17 +153,17 @@ class _BenchTake:
             cause = "The board reports estimates, so start.ready is wrong, or the board was not reset."
         elif fault := self._wiring_fault(heard[ESTIMATES_PORT], any(heard.values())):
             cause = fault
-        elif not heard[ESTIMATES_PORT]:
-            cause = "The board writes to its devices and not to the estimates port. Check that port and its wiring."
         elif self._run.takes > 1:
             cause = "The board did start for the first take, so its reset may not be a full one."
         else:
             return Stop("hung", f"{lack} The board wrote other lines, so it began to boot and got stuck.")
         return Stop("unreachable", f"{lack} {cause}")
 
-    def _wiring_fault(self, output: bytes, wrote_anything: bool) -> str | None:
-        if not wrote_anything:
+    def _wiring_fault(self, output: bytes, wrote_to_devices: bool) -> str | None:
+        if not (output or wrote_to_devices):
             return f"The board wrote nothing at all, which is more often the bench than the firmware. {_WIRING_ADVICE}"
+        if not output:
+            return "The board writes to its devices and not to the estimates port. Check that port and its wiring."
         if is_garbage(output):
             baud = self._settings.estimates.baud
             return f"What the board wrote is no text at {baud} baud. Check estimates.baud and the signal levels."
@@ -190,8 +190,8 @@ class _BenchTake:
         real_time.run(observer)
         observer.check(scheduler.now_ns)
         on_each(RealPort.confirm_alive, self._ports.values())
-        output = bytes(take.stream("dut/output").data) + lines.unfinished
-        if fault := self._wiring_fault(output, bool(output) or any(each.received_bytes for each in connections)):
+        output = bytes(take.stream("dut/output").data) + lines.unfinished or heard[ESTIMATES_PORT]
+        if fault := self._wiring_fault(output, any(each.received_bytes for each in connections)):
             raise Stop("unreachable", fault)
 
     def _record_last_words(self, lines: EstimateLines) -> None:

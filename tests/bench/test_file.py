@@ -37,6 +37,15 @@ def test_a_mistake_is_named_with_its_file_and_key(tmp_path, text, said):
     assert said in str(error.value)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_a_file_reads_alike_however_it_was_saved(tmp_path, encoding, newline):
+    text = built_in_benches()["qemu-ser2net"].read_text().replace("firmware ready", "prêt")
+    (clean := tmp_path / "clean.toml").write_text(text, encoding="utf-8")
+    (saved := tmp_path / "banc d'été.toml").write_text(text, encoding=encoding, newline=newline)
+    assert load_bench(saved).settings == load_bench(clean).settings
+
+
 def test_the_sample_benches_are_found_by_name():
     assert [load_bench(name).path for name in built_in_benches()] == list(built_in_benches().values())
     with pytest.raises(hil.InputError, match='did you mean "qemu"'):

@@ -106,11 +106,18 @@ def test_a_board_that_never_gets_ready_is_called_what_it_most_likely_is(board, i
     assert not len(run.estimates)
 
 
-def test_with_a_timed_start_a_silent_board_is_the_benchs_problem_too(board):
-    board.idle = board.estimate = b""
-    run = hil.run(still(), bench=board.bench(start={"after": 0.1}, reset=RESET))
-    assert run.verdict == "inconclusive"
-    assert "wrote nothing at all" in run.summary()
+@pytest.mark.parametrize(
+    ("boot", "command", "verdict", "said"),
+    [
+        (b"", b"", "inconclusive", "wrote nothing at all"),
+        (b"", b"$PSRF103,05,01,00,01*20\r\n", "inconclusive", "not to the estimates port"),
+        (ESTIMATE, b"", "fail", "no estimate"),
+    ],
+)
+def test_with_a_timed_start_silence_is_the_boards_only_once_its_port_has_worked(board, boot, command, verdict, said):
+    board.idle, board.estimate, board.boot, board.command = b"", b"", boot, command
+    run = hil.run(still(1.5), bench=board.bench(start={"after": 0.1}, reset=RESET))
+    assert (run.verdict, said in run.summary()) == (verdict, True), run.summary()
 
 
 def test_estimates_from_before_the_start_do_not_count_but_a_csv_header_does(board):
