@@ -14,18 +14,20 @@ from pathlib import Path
 
 from hil.capture.files import new_file
 from hil.clock.scheduler import to_ns
+from hil.devices.emulator import DeviceSettings
 from hil.errors import InputError, unknown
 from hil.link.pty_port import PtyPort
 from hil.link.serial_port import PortLost, SerialPort, open_argument
 from hil.link.watch import Watch
 from hil.nav.earth import TangentPlane
-from hil.probe.find import find_baud
+from hil.probe.find import find_baud, is_heard_at_any_rate
 from hil.probe.link import SerialLink
 from hil.recording.file import RecordingWriter
 from hil.recording.header import DeviceFacts, Header
 from hil.recording.recording import Recording
 from hil.recording.take import Ending, Take
 from hil.recording.track import Track
+from hil.scenario.load import parse_scenario
 from hil.wire.detect import BAUDS
 
 _PORT = re.compile(r"(?P<name>[A-Za-z][A-Za-z0-9_-]{0,31})=(?P<location>.+?)(@(?P<baud>\d{1,9}))?")
@@ -40,9 +42,12 @@ class Tap:
 
     name: str
     device: SerialPort
+    baud: int | None
+    """At the start; None where the rate has no effect."""
     host: SerialPort | PtyPort | None = None
     counts: Counter[str] = field(default_factory=Counter)
-    lost: str = ""
+    losses: list[str] = field(default_factory=list)
+    is_present: bool = True
 
     def pass_on(self, from_device: bytes, from_host: bytes) -> None:
         if self.host is None:
@@ -77,19 +82,19 @@ def record(
         taps = _open(ports, hosts, link_dir, stack)
         stop = stack.enter_context(_stopping())
         for tap in taps:
-            tap.device.read()  # when these came is not known
+            tap.device.discard_input()  # when these bytes came is not known
         recording, watch = Recording(_header(out, taps), Track.unknown(TangentPlane(0, 0, 0))), Watch()
         writer = RecordingWriter(stream, recording)
         ready(taps)
         t_ns = flushed_ns = 0
         while not stop.is_set() and (duration_s is None or t_ns < to_ns(duration_s)):
-            if not (present := [tap for tap in taps if not tap.lost]):
+            if not (present := [tap for tap in taps if tap.is_present]):
                 break
             t_ns = _turn(present, watch, recording.main)
             if t_ns - flushed_ns >= _FLUSH_EVERY_NS:
                 writer.flush_and_forget()
                 flushed_ns = t_ns
-        losses = "; ".join(tap.lost for tap in taps if tap.lost)
+        losses = "; ".join(loss for tap in taps for loss in tap.losses)
         ending = recording.main.ending = Ending("port-lost" if losses else "completed", t_ns, losses)
         writer.finish()
     return taps, ending
@@ -105,8 +110,9 @@ def _turn(taps: list[Tap], watch: Watch, take: Take) -> int:
             tap.follow_the_hosts_baud(take, watch.now_ns())
             tap.pass_on(sent, received)
         except PortLost as error:
-            tap.lost = f"{error}, at t={watch.now_ns() / 1e9:.1f} s"
-            take.note(watch.now_ns(), "port-lost", tap.lost, device=tap.name)
+            tap.losses.append(f"{error}, at t={watch.now_ns() / 1e9:.1f} s")
+            take.note(watch.now_ns(), "port-lost", tap.losses[-1], device=tap.name)
+            tap.host, tap.is_present = None, error.location != tap.device.location
     t_ns, late_ns = watch.stamp()
     for tap in taps:
         for direction, store in (("sent", take.sent), ("received", take.received)):
@@ -122,11 +128,13 @@ def _open(ports: Sequence[str], hosts: Sequence[str], link_dir: Path | None, sta
     devices, host_ports = _parse(ports, ""), _parse(hosts, "--host ")
     for name in host_ports.keys() - devices.keys():
         raise InputError(f"--host: {unknown('port', name, devices)}")
+    # Found out in a replay, a name that no scenario may have would cost the capture.
+    as_devices = dict.fromkeys(devices, DeviceSettings(model=""))
+    parse_scenario({"duration": 1, "trajectory": {"kind": "still"}, "devices": as_devices}, "NAME=PORT")
     taps = []
     for name, (location, baud) in devices.items():
-        tap = Tap(name, stack.enter_context(closing(open_argument(location, baud or BAUDS[0]))))
-        if baud is None and tap.device.has_baud and not find_baud(SerialLink(tap.device), BAUDS, may_ask=False):
-            raise InputError(f"{location}: heard no known protocol; give its baud rate, as in {name}={location}@38400")
+        port = stack.enter_context(closing(open_argument(location, baud or BAUDS[0])))
+        tap = Tap(name, port, (baud or _found_baud(name, port)) if port.has_baud else None)
         if name in host_ports:
             location, baud = host_ports[name]
             tap.host = stack.enter_context(closing(open_argument(location, baud or tap.device.baud)))
@@ -134,6 +142,14 @@ def _open(ports: Sequence[str], hosts: Sequence[str], link_dir: Path | None, sta
             tap.host = stack.enter_context(closing(_link(link_dir / name, tap.device.baud)))
         taps.append(tap)
     return taps
+
+
+def _found_baud(name: str, port: SerialPort) -> int | None:
+    link = SerialLink(port)
+    if not (found := find_baud(link, BAUDS, may_ask=False)):
+        advice = f"give its baud rate, as in {name}={port.location}@38400"
+        raise InputError(f"{port.location}: heard no known protocol; {advice}")
+    return None if is_heard_at_any_rate(link, found) else found.baud
 
 
 def _parse(words: Sequence[str], option: str) -> dict[str, tuple[str, int | None]]:
@@ -180,10 +196,7 @@ def _header(out: Path, taps: Sequence[Tap]) -> Header:
         duration=0,
         start=datetime.now(UTC),
         origin=(0, 0, 0),
-        devices={
-            tap.name: unknown_device.model_copy(update={"baud": tap.device.baud if tap.device.has_baud else None})
-            for tap in taps
-        },
+        devices={tap.name: unknown_device.model_copy(update={"baud": tap.baud}) for tap in taps},
         faults=(),
         estimate_format="jsonl",
         estimate_columns=None,

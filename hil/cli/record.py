@@ -43,7 +43,7 @@ def record(
     def ready(taps: list[Tap]) -> None:
         for tap in taps:
             host_at = getattr(tap.host, "link", None) or getattr(tap.host, "location", None)
-            baud = f" at {tap.device.baud} baud" if tap.device.has_baud else ""
+            baud = f" at {tap.baud} baud" if tap.baud else " at any baud rate"
             print(printable(f"{tap.name}: {tap.device.location}{baud}" + (f", host on {host_at}" if host_at else "")))
             if warning := latency_warning(tap.device.path):
                 print(printable(f"note: {warning}"))
@@ -56,7 +56,7 @@ def record(
     print(printable(f"{out}: {ending.t_ns / 1e9:.1f} s"))
     for tap in taps:
         counts = [f"{tap.counts['sent']} bytes from the device"]
-        counts += [f"{tap.counts['received']} from its host"] if tap.host else []
+        counts += [f"{tap.counts['received']} from its host"] if tap.host or tap.counts["received"] else []
         counts += [f"{lost} found no room to be passed on"] if (lost := tap.counts["unforwarded"]) else []
         print(f"  {tap.name}: {', '.join(counts)}")
     if ending.kind != "completed":

@@ -25,7 +25,7 @@ _READ_TIMEOUT_S = 1.0
 class PortLost(RigError):
     def __init__(self, location: str, cause: str) -> None:
         super().__init__(f"{location}: the port was lost: {cause}")
-        self.cause = cause
+        self.location, self.cause = location, cause
 
 
 class SerialPort:
@@ -98,6 +98,13 @@ class SerialPort:
             except ValueError:
                 self._serial.baudrate = before
         return self.baud == baud
+
+    def discard_input(self) -> None:
+        if self._descriptor is None:  # a server is not asked, since that takes long
+            self.read()
+            return
+        with self._present():
+            self._serial.reset_input_buffer()
 
     def drain(self) -> None:
         """Wait until what was written has left, as far as the driver can tell."""

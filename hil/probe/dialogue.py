@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from hil.errors import InputError, RigError
-from hil.probe.find import Found, find_baud, listen
+from hil.probe.find import Found, find_baud, is_heard_at_any_rate
 from hil.probe.link import Link
 from hil.probe.listener import Listener, Observation
 from hil.wire import gx1
@@ -103,13 +103,8 @@ def _gps(link: Link, found: Found, observation: Observation, plan: Plan) -> None
 
 
 def _marvelmind(link: Link, found: Found, observation: Observation, plan: Plan) -> None:
-    # On USB it is heard at any rate.
-    if link.has_baud and link.set_baud(BAUDS[1] if found.baud != BAUDS[1] else BAUDS[2]):
-        listen(link, 0.2)  # these bytes may have been on their way
-        protocol, _ = listen(link, 2.5)
-        observation.identity["interface"] = "usb" if protocol == found.protocol else "uart"
-        link.set_baud(found.baud)
-    is_usb = observation.identity.get("interface") == "usb"
+    if (is_usb := is_heard_at_any_rate(link, found)) is not None:
+        observation.identity["interface"] = "usb" if is_usb else "uart"
     observation.baud = None if is_usb else observation.baud
     listener = Listener(link, MarvelmindDecoder(), observation)
     listener.measure(plan.duration_s, plan.progress)

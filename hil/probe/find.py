@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hil.probe.link import Link
 from hil.wire import gx1
-from hil.wire.detect import Detector
+from hil.wire.detect import BAUDS, Detector
 
 _LISTEN_S = (1.3, 5.0)  # a little over a GPS receiver's cycle, then enough for the slowest hedgehog
 _ANSWER_S = 0.25
@@ -29,7 +29,7 @@ def find_baud(link: Link, bauds: Sequence[int], may_ask: bool) -> Found | None:
         for baud in bauds:
             if not link.set_baud(baud):
                 continue
-            protocol, heard = listen(link, listen_s)
+            protocol, heard = _listen(link, listen_s)
             if protocol:
                 return Found(baud, protocol, heard)
             if may_ask and not heard and (baud in _GX1_BAUDS or len(bauds) == 1) and _is_a_polled_gx1(link):
@@ -37,7 +37,17 @@ def find_baud(link: Link, bauds: Sequence[int], may_ask: bool) -> Found | None:
     return None
 
 
-def listen(link: Link, seconds: float) -> tuple[str | None, bytes]:
+def is_heard_at_any_rate(link: Link, found: Found) -> bool | None:
+    """As a device's own USB port is. None if the link has no other rate to try."""
+    if not (link.has_baud and link.set_baud(BAUDS[1] if found.baud != BAUDS[1] else BAUDS[2])):
+        return None
+    _listen(link, 0.2)  # these bytes may have been on their way
+    protocol, _ = _listen(link, 2.5)
+    link.set_baud(found.baud)
+    return protocol == found.protocol
+
+
+def _listen(link: Link, seconds: float) -> tuple[str | None, bytes]:
     detector, heard, end_s = Detector(), b"", link.now_s + seconds
     while link.now_s < end_s and len(heard) < _ENOUGH_GARBAGE_BYTES:
         heard += (data := link.read().data)

@@ -50,7 +50,11 @@ def assess(observation: Observation) -> Assessment:
     types = [heard.type for heard in observation.heard if "ticks" in heard.fields]
     frames = observation.of(max(set(types), key=types.count) or "") if types else []
     if len(frames) < FEWEST_CYCLES:
-        into.add("timing", "rate", "fail" if observation.asked else "inconclusive", "it does not stream")
+        watched_s = observation.window[1] - observation.window[0] - sum(observation.lateness_s)
+        if observation.asked and watched_s > 1 + 2 * FEWEST_CYCLES * tick_s:
+            into.add("timing", "rate", "fail", "it does not stream")
+        else:
+            into.add("timing", "rate", "inconclusive", f"this needs {FEWEST_CYCLES} cycles or more; probe for longer")
         return into
     ticks, host_s = np.array([(heard.fields["ticks"], heard.t) for heard in frames]).T
     steps = np.diff(ticks)

@@ -39,7 +39,7 @@ class SerialLink:
 
     def set_baud(self, baud: int) -> bool:
         is_set = self._port.set_baud(baud)
-        self._port.read()
+        self._port.discard_input()
         return is_set
 
     def write(self, data: bytes) -> None:

@@ -1,5 +1,6 @@
 """Exports as other programs read them."""
 
+import json
 import os
 import re
 import subprocess
@@ -13,6 +14,7 @@ from scipy.spatial.transform import Rotation
 import hil
 from hil.capture.export import export
 from hil.errors import InputError
+from hil.recording.file import RecordingWriter, read_recording
 from tests.support.command import BIN, hil_command
 from tests.support.tools import require
 
@@ -76,6 +78,29 @@ def test_csv_and_raw_bytes_are_those_of_the_run(run):
     data, arrivals = (folder / "imu.host.bin").read_bytes(), pd.read_csv(folder / "imu.host.arrivals.csv")
     chunks = [(round(t * 1e9), data[at : at + length]) for t, at, length in arrivals.itertuples(index=False)]
     assert chunks == list(run.recording.main.stream("port/imu/received")) != []
+
+
+def test_a_duts_text_stays_text_and_nothing_stored_is_run(tmp_path):
+    marker, said = tmp_path / "ran", json.dumps({"north": 1, "east": 2, "sum": "=1+1", "=2+2": "<b>"})
+    dut = ["sh", "-c", 'touch "$0"; while read line; do echo "$1"; done < "$2"', marker, said, "{gps}"]
+    scenario = {"duration": 1, "trajectory": {"kind": "still"}, "devices": {"gps": {"model": "em-411"}}}
+    hil.run(scenario, dut=dut, checks=[{"kind": "startup", "max": 1}], out=tmp_path / "run")
+    marker.unlink()
+    export(tmp_path / "run", tmp_path / "export")
+    assert not marker.exists()
+    estimates = pd.read_csv(tmp_path / "export/estimates.csv")
+    assert (estimates["dut.sum"][0], estimates["dut.=2+2"][0]) == ("'=1+1", "<b>")
+    assert "<b>" not in (tmp_path / "export/estimates.gpx").read_text()
+
+
+def test_html_in_a_recordings_names_stays_text_in_gpx(run, tmp_path):
+    recording, name = read_recording(run.folder), "<img src=x>&"
+    recording.header = recording.header.model_copy(update={"devices": {name: recording.header.devices["gps"]}})
+    recording.main.chunks[f"port/{name}/sent"] = recording.main.stream("port/gps/sent")
+    with (tmp_path / "theirs.mcap").open("wb") as stream:
+        RecordingWriter(stream, recording).finish()
+    export(tmp_path / "theirs.mcap", tmp_path / "export", ["gpx"])
+    assert gpxpy.parse((tmp_path / f"export/{name}.fixes.gpx").read_text()).tracks[0].name == f"{name}.fixes"
 
 
 def test_it_replaces_its_own_files_and_nobody_elses(run, tmp_path):

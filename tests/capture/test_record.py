@@ -7,16 +7,21 @@ import select
 import signal
 import subprocess
 import termios
+import threading
 import tracemalloc
 import tty
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from mcap.reader import make_reader
 
 import hil
 from hil.capture.record import _header, record
+from hil.cli.record import record as record_command
 from hil.errors import InputError
+from hil.link import adapters
 from hil.nav.earth import TangentPlane
 from hil.recording.file import RecordingWriter, read_recording
 from hil.recording.recording import Recording
@@ -138,6 +143,53 @@ def test_a_port_that_vanishes_is_noted_and_the_others_go_on(tmp_path, pty):
     assert recorded(tmp_path, "b/sent") == GGA
 
 
+def test_a_device_is_still_recorded_when_its_host_has_gone(tmp_path, pty):
+    (device, device_port), (host, host_port) = pty(), pty()
+
+    def unplug(taps):
+        pty.opened.remove(host)
+        os.close(host)
+        threading.Thread(target=speak, args=taps).start()
+
+    def speak(tap):
+        wait_until(lambda: tap.losses, "the loss to be seen")
+        os.write(device, GGA)
+        wait_until(lambda: tap.counts["sent"], "the sentence to be read", bound_s=20)
+        pty.opened.remove(device)
+        os.close(device)
+
+    ports, hosts = [f"gps={device_port}@4800"], [f"gps={host_port}"]
+    _, ending = record(ports, tmp_path / "field.mcap", hosts=hosts, duration_s=30, ready=unplug)
+    assert (ending.kind, host_port in ending.detail, recorded(tmp_path, "gps/sent")) == ("port-lost", True, GGA)
+
+
+@pytest.mark.parametrize(("speed", "baud"), [(termios.B4800, 4800), (None, None)])
+def test_a_rate_that_is_found_is_stored_unless_any_would_do(tmp_path, pty, speed, baud):
+    (device, port), done = pty(), threading.Event()
+
+    def send():
+        while not done.wait(0.02):
+            os.write(device, GGA if speed in (None, termios.tcgetattr(device)[5]) else 500 * b"\x80")
+
+    (sender := threading.Thread(target=send)).start()
+    try:
+        record([f"gps={port}"], tmp_path / "field.mcap", duration_s=0.01, ready=lambda taps: done.set())
+    finally:
+        done.set()
+        sender.join()
+    assert read_recording(tmp_path / "field.mcap").header.devices["gps"].baud == baud
+
+
+def test_an_ftdi_timer_is_warned_of_on_a_port_named_by_its_serial_number(tmp_path, pty, monkeypatch, capsys):
+    port = SimpleNamespace(device=pty()[1], serial_number="A5", location="1-2")
+    (timer := tmp_path / Path(port.device).name / "device/latency_timer").parent.mkdir(parents=True)
+    timer.write_text("16")
+    monkeypatch.setattr(adapters, "_SYS_TTY", tmp_path)
+    monkeypatch.setattr(adapters.list_ports, "comports", lambda: [port])
+    record_command(["gps=usb:A5@4800"], tmp_path / "field.mcap", duration=0.01)
+    assert "FTDI latency timer of 16 ms" in capsys.readouterr().out
+
+
 def test_memory_does_not_grow_with_the_length_of_a_capture(tmp_path):
     recording = Recording(_header(tmp_path, []), Track.unknown(TangentPlane(0, 0, 0)))
     sizes = []
@@ -161,6 +213,7 @@ def test_memory_does_not_grow_with_the_length_of_a_capture(tmp_path):
     [
         (["{port}"], [], "write NAME=PORT"),
         (["a={port}@4800", "a={port}@4800"], [], "given twice"),
+        (["setup={port}@4800"], [], "pick another name"),
         (["a={port}@1"], [], "from 50 to"),
         (["a={port}@4800", "b={port}@4800"], [], "another program has it open"),
         (["gps={port}@4800"], ["gsp={port}"], 'did you mean "gps"'),

@@ -176,6 +176,11 @@ def test_the_question_to_a_silent_line_is_no_other_command_at_any_baud_rate():
     assert heard & set(COMMANDS) == {0xF0}
 
 
+def test_a_gx1_is_blamed_for_not_streaming_only_if_it_had_the_time():
+    assert not_passed(probe(GX1, 0.02)) == {"rate": "inconclusive"}
+    assert not_passed(probe(GX1, 3, faults=[{"kind": "drop", "frames": "vectors"}])) == {"rate": "fail"}
+
+
 def test_listening_only_sends_nothing():
     assessment = probed(GX1 | {"continuous": 0x03}, may_ask=False)
     assert (assessment.link.written, assessment.verdict) == (b"", "pass")
