@@ -19,9 +19,6 @@ def replay(
     ],
     dut: options.Dut = None,
     format: options.Format = None,
-    dut_port: Annotated[
-        str | None, Option(metavar="URL", help="Where the DUT serves its estimates, such as socket://127.0.0.1:2947.")
-    ] = None,
     fault: options.Faults = None,
     seed: Annotated[int | None, Option(metavar="N", help="Of the faults.")] = None,
     reference: Annotated[
@@ -57,14 +54,13 @@ def replay(
     if duration is not None and not 0 < duration < math.inf:
         raise InputError("--duration: must be a number of seconds above 0")
     for each in filter(None, (source, reference, settings)):
-        if out and out.resolve() in (each.resolve(), each.resolve().parent) and each.exists():
+        if out and each.resolve().is_relative_to(out.resolve()) and each.exists():
             raise InputError(f"--out {out}: holds {each}, which this replay reads; name another folder")
     scenario = replay_scenario(
         source,
         settings=settings,
         dut=dut,
         format=format,
-        dut_port=dut_port,
         faults=fault or (),
         seed=seed,
         reference=reference,

@@ -61,8 +61,8 @@ def _dropouts(name: str, tape: Tape, duration_s: float) -> Iterator[FaultFacts]:
             yield FaultFacts(kind="dropout", device=name, at=round(before, 1), until=round(after, 1), is_dropout=True)
 
 
-def has_data(tape: Tape) -> bool:
-    return bool(_useful(tape))
+def has_data(tape: Tape, duration_s: float) -> bool:
+    return any(0 <= piece.start_ns / 1e9 < duration_s for piece in _useful(tape))
 
 
 def _useful(tape: Tape) -> list[Piece]:

@@ -4,11 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from hil.capture.tape import UNFRAMED, Piece, cut_into_frames, decode, protocol_in
+from hil.clock.scheduler import to_ns
 from hil.errors import InputError
+from hil.link.line import line_time_ns
 from hil.recording.file import read_recording
 from hil.recording.recording import Recording
 from hil.replay.device import stand_in
 from hil.replay.source import MODELS, Source, Tape
+
+_CLOCK_TOLERANCE, _ADAPTER_HOLDS_S = 1.02, 0.05
 
 
 def read_recorded(path: Path) -> Source:
@@ -35,7 +39,10 @@ def _tape(recording: Recording, name: str) -> Tape:
     protocol = protocol_in(sent.data)
     stored: dict[str, Any] = recording.header.scenario.get("devices", {}).get(name, {})
     if recording.header.is_capture:
-        tape = Tape([], recording.header.devices[name].baud, {"model": MODELS.get(protocol or "", "")})
+        baud = recording.header.devices[name].baud
+        # A device's own USB port takes any rate, also one at which a replay would fall ever further behind.
+        fits = line_time_ns(len(sent.data), baud) <= to_ns(_CLOCK_TOLERANCE * recording.end_s + _ADAPTER_HOLDS_S)
+        tape = Tape([], baud if fits else None, {"model": MODELS.get(protocol or "", "")})
     elif "original" in stored:  # the replay of a replay
         tape = Tape([], None if stored["usb"] else stored["baud"], stored["original"], stored["is_surveyed"])
     else:

@@ -23,12 +23,13 @@ from hil.replay.source import Source
 from hil.replay.truth import Given, aligned, begin_at, sample
 from hil.runner.rejudge import lacking_truth
 from hil.scenario.load import FaultSource, load_scenario, parse_scenario, revised
-from hil.scenario.scenario import Checks, Origin, Scenario
+from hil.scenario.scenario import MAX_DURATION_S, Checks, Origin, Scenario
 from hil.truth.recorded import Recorded
 
 _YEARS = range(1981, 2079)
 _STARTUP_S, _MAX_GAP_S, _SETTLED_S = 60.0, 3.0, 12.0
 _POSITION_RMS_BY_MODEL = {"em-411": 10.0, "marvelmind": 1.0}
+_MODELS_WITHOUT_POSITION = {"3dm-gx1", "dvl-a50"}
 
 
 class ReplaySettings(Table):
@@ -54,7 +55,6 @@ def replay_scenario(
     settings: Path | None = None,
     dut: str | None = None,
     format: str | None = None,
-    dut_port: str | None = None,
     faults: Iterable[FaultSource] = (),
     seed: int | None = None,
     reference: Path | None = None,
@@ -66,13 +66,16 @@ def replay_scenario(
     """The options are those of `hil replay`."""
     given = _read_settings(settings, reference, reference_zero_s)
     source = _read_source(path, baud)
-    if not (given.checks or any(map(has_data, source.tapes.values()))):
-        raise InputError(f"{path}: holds no valid fix, so no DUT could give an estimate to judge")
     source.duration_s = min(source.duration_s, duration_s or source.duration_s)
     followed = given.reference and _cut_to(given.reference, source)
-    inherited = list(recorded_faults(source, source.duration_s))
-    scenario = parse_scenario(_table(source, given, followed, inherited, dut_port), str(path))
-    scenario._dut_folder = settings.parent.resolve() if settings else Path.cwd()
+    if source.duration_s > MAX_DURATION_S:
+        raise InputError(f"{path}: lasts {source.duration_s:.0f} s, and a replay a day at most; give --duration")
+    if not (given.checks or any(has_data(tape, source.duration_s) for tape in source.tapes.values())):
+        nothing = f"no valid fix in the {source.duration_s:g} s to be replayed"
+        raise InputError(f"{path}: holds {nothing}, so no DUT could give an estimate to judge")
+    table = _table(source, given, followed)
+    table["dut"] = given.dut or ({} if dut else _stored_tuning(source))
+    scenario = parse_scenario(table, str(path), settings.parent if settings else Path())
     if followed:
         source.truth = sample(followed, scenario.plane, scenario.start, scenario.duration_s)
     elif source.truth:
@@ -117,26 +120,22 @@ def _read_source(path: Path, baud: int | None) -> Source:
 def _cut_to(reference: Recorded, source: Source) -> Recorded:
     """Replay only what the reference covers: beyond its ends there is no truth."""
     reference, first_s, last_s = aligned(reference, source)
-    source.notes += reference.survey().notes[:1]
+    source.notes += reference.survey().notes
     if first_s > 0.01 or last_s < source.duration_s - 0.01:
-        source.notes.append(f"only t={first_s:.1f} to {last_s:.1f} s is replayed, which the reference covers")
+        source.notes.append(
+            f"only t={first_s:.1f} to {last_s:.1f} s is replayed, which the reference covers with no gap"
+        )
     source.duration_s = round(last_s, 6)
     begin_at(source, first_s)
     return reference.model_copy(update={"time_zero": (reference.time_zero or 0) + first_s})
 
 
-def _table(
-    source: Source, given: ReplaySettings, reference: Recorded | None, faults: list[Fault], dut_port: str | None
-) -> dict[str, Any]:
+def _table(source: Source, given: ReplaySettings, reference: Recorded | None) -> dict[str, Any]:
     if given.origin and source.truth and not reference:
         raise InputError("origin: the recording's truth counts from its own origin; leave this out")
     origin = source.origin or source.first_fix() or (reference.survey().origin if reference else None)
     if not (origin or given.origin):
         source.notes.append("no fix gives an origin, so the DUT is told the default one")
-    stored = source.scenario.get("dut", {})
-    # Never the stored command or port: a recording may come from anyone.
-    tuning = {} if "command" in stored else {key: stored[key] for key in ("estimator", "config") if key in stored}
-    dut = given.dut.model_dump(exclude_unset=True) if given.dut else tuning
     return {
         "duration": source.duration_s,
         **({"start": source.start} if source.start and source.start.year in _YEARS else {}),
@@ -146,9 +145,14 @@ def _table(
             name: settings_for(tape, Gx1Player if tape.table["model"] == "3dm-gx1" else None)
             for name, tape in source.tapes.items()
         },
-        "dut": {**dut, **({"port": dut_port} if dut_port else {})},
-        "faults": faults,
+        "faults": list(recorded_faults(source, source.duration_s)),
     }
+
+
+def _stored_tuning(source: Source) -> dict[str, Any]:
+    """That of hil-filter, if it was the DUT. Never a command, a folder or a port: a recording may come from anyone."""
+    stored = source.scenario.get("dut", {})
+    return {key: stored[key] for key in ("estimator", "config", "format") if key in stored and "command" not in stored}
 
 
 def _checks(source: Source, scenario: Scenario, has_own_truth: bool) -> list[Check]:
@@ -170,8 +174,11 @@ def _checks(source: Source, scenario: Scenario, has_own_truth: bool) -> list[Che
         tables.append({"kind": "rate", "max_gap": max_gap_s, "outside_dropouts": True})
     else:
         source.notes.append("its dropouts leave too little time to judge the rate of estimates")
-    if source.truth:
-        limits = [_POSITION_RMS_BY_MODEL.get(tape.table["model"], 0.0) for tape in source.tapes.values()]
-        rms = max(limits) or max(_POSITION_RMS_BY_MODEL.values())
+    models = {tape.table["model"] for tape in source.tapes.values()}
+    if source.truth and models <= _MODELS_WITHOUT_POSITION:
+        source.notes.append("no device gives a position, so accuracy is not judged; --settings can name checks")
+    elif source.truth:
+        limits = [rms for model, rms in _POSITION_RMS_BY_MODEL.items() if model in models]
+        rms = max(limits or _POSITION_RMS_BY_MODEL.values())
         tables.append({"kind": "position", "rms": rms, "max": 3 * rms, "outside_dropouts": True})
     return [Check.from_table(table) for table in tables]

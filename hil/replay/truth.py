@@ -15,10 +15,12 @@ from hil.replay.source import Source
 from hil.truth.formats.detect import read_track
 from hil.truth.formats.track import Source as TrackSource
 from hil.truth.recorded import Recorded
+from hil.truth.samples import Samples
 from hil.truth.settings import Survey, TrajectorySettings
 from hil.truth.state import Truth
 
 _UNIX_TIMES_BEGIN_S = 3e8  # 1979: no other time in seconds is as large
+_SHORTEST_GAP_S, _GAP_STEPS, _RESTING_M_S = 5.0, 3, 0.05
 
 
 class Given(TrajectorySettings):
@@ -36,7 +38,7 @@ class Given(TrajectorySettings):
 
 
 def aligned(reference: Recorded, source: Source) -> tuple[Recorded, float, float]:
-    """The reference on the source's time, with the first and the last moment that it covers."""
+    """The reference on the source's time, with the first and the last moment of the longest stretch that it covers."""
     text = read_text(reference.path, noise=True)
     keys = (reference.columns, reference.track, reference.unit, reference.time_unit, reference.speed)
     raw = read_track(TrackSource(reference.path, text, *keys), reference.format)
@@ -58,8 +60,23 @@ def aligned(reference: Recorded, source: Source) -> tuple[Recorded, float, float
             f"{source.duration_s:g} s; give its time at the start of the replay with --reference-zero"
         )
     reference = reference.model_copy(update={"time_zero": zero_s})
-    t = reference._loaded().samples.t
-    return reference, max(float(t[0]), 0.0), min(float(t[-1]), source.duration_s)
+    start_s, end_s = _longest_stretch(reference._loaded().samples, source.duration_s)
+    if end_s <= start_s:
+        raise InputError(f"{reference.path}: has nothing but gaps in the {source.duration_s:g} s to be replayed")
+    return reference, start_s, end_s
+
+
+def _longest_stretch(samples: Samples, duration_s: float) -> tuple[float, float]:
+    """A scenario bridges a gap with a curve that it makes up, and no DUT may be judged against that.
+
+    A gap that ends where it began is a logger's pause.
+    """
+    t, steps_s = samples.t, np.diff(samples.t)
+    moved = np.linalg.norm(np.diff(samples.position_ned), axis=0) > _RESTING_M_S * steps_s
+    gaps = np.flatnonzero(moved & (steps_s > max(_SHORTEST_GAP_S, _GAP_STEPS * np.median(steps_s))))
+    starts, ends = np.maximum(t[np.r_[0, gaps + 1]], 0), np.minimum(t[np.r_[gaps, -1]], duration_s)
+    longest = np.argmax(ends - starts)
+    return float(starts[longest]), float(ends[longest])
 
 
 def sample(reference: Recorded, plane: TangentPlane, start: datetime, duration_s: float) -> Track:

@@ -3,7 +3,9 @@
 import json
 import socket
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
+from unittest.mock import ANY
 
 import numpy as np
 import pandas as pd
@@ -25,6 +27,7 @@ from hil.replay.scenario import replay_scenario
 from hil.runner.rig import build_rig
 from hil.runner.session import run_scenario
 from hil.wire import gx1
+from hil.wire.nmea import sentence
 from tests.support.command import hil_command
 from tests.support.devices import Desk
 from tests.support.tools import require
@@ -48,6 +51,10 @@ def replay(path, out=None, realtime=False, **options):
 
 def sent(run, device):
     return list(run.recording.main.stream(f"port/{device}/sent"))
+
+
+def fix_at_hour(hour):
+    return sentence(f"GPGGA,{hour % 24:02d}0000,6325.0858,N,01024.1288,E,1,08,1.0,45.3,M,0.0,M,,")
 
 
 def starts_s(source, type):
@@ -86,6 +93,14 @@ def test_a_loggers_stamps_and_line_ends_stay_off_the_line(logs, tmp_path):
     assert b"".join(piece.data for piece in read_gps_log(tmp_path / "log.txt", None).tapes["gps"].pieces) == original
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("newline", ["\n", "\r", "\r\n\r\n"])
+def test_a_log_replays_alike_however_it_was_saved(logs, tmp_path, encoding, newline):
+    clean, saved = logs / "sirf3-globalsat-et332.nmea", tmp_path / "tur på sjøen.txt"
+    saved.write_bytes(newline.join(clean.read_text().splitlines()).encode(encoding))
+    assert read_gps_log(saved, None).tapes == {"gps": replace(read_gps_log(clean, None).tapes["gps"], commands=ANY)}
+
+
 def test_with_no_truth_nothing_is_said_of_accuracy(logs, tmp_path):
     done = hil_command("replay", logs / "sirf3-motorola-t805-fix-loss.nmea", "--out", "run", cwd=tmp_path)
     assert done.returncode == 0, done.stdout
@@ -111,13 +126,14 @@ def test_a_capture_replays_into_hil_filter_against_a_reference_with_a_fault(logs
         hil.open_run(tmp_path, checks=[{"kind": "heading", "rms_deg": 1000}])
 
 
-def test_a_capture_replays_into_gpsd_which_reports_what_pynmea2_reads(logs):
+def test_a_capture_replays_into_gpsd_which_reports_what_pynmea2_reads(logs, tmp_path):
     require("gpsd")
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
     log, dut = logs / "sirf3-globalsat-et332.nmea", f"gpsd -N -n -b -S {port} {{gps}}"
-    run = replay(log, dut=dut, format="gpsd", dut_port=f"socket://127.0.0.1:{port}", checksum=True)
+    (tmp_path / "gpsd.toml").write_text(f'dut.port = "socket://127.0.0.1:{port}"')
+    run = replay(log, dut=dut, format="gpsd", settings=tmp_path / "gpsd.toml", checksum=True)
     assert run.passed, run.summary()
     assert "checksum.corrupt" in [check.name for check in run.checks]
     fixes = [pynmea2.parse(line) for line in log.read_text().splitlines() if line.startswith("$GPGGA")]
@@ -152,6 +168,36 @@ def test_a_reference_is_aligned_by_utc_and_only_what_it_covers_is_replayed(logs,
         replay_scenario(log, reference=tmp_path / "rtk.csv", reference_zero_s=scenario.start.timestamp() - 1000)
     run = run_scenario(scenario)
     assert run.errors.horizontal[run.errors.t > 10].median() < 2
+
+
+def test_no_dut_is_judged_against_the_bridge_over_a_references_gap(logs, tmp_path):
+    log = logs / "garmin-car-midnight.nmea"
+    fixes = [line for line in log.read_text().splitlines() if line.startswith("$GPRMC")]
+    (tmp_path / "rtk.nmea").write_text("\n".join(fixes[:5] + fixes[40:]))
+    run = replay(log, reference=tmp_path / "rtk.nmea")
+    assert run.passed, run.summary()
+    assert "only t=80.0 to 120.0 s is replayed" in run.summary()
+
+
+def test_a_references_pause_is_no_gap_and_its_axes_are_stated(logs, tmp_path):
+    rows = [f"{t},{north},0" for t, north in [(0, 0), (1, 1), (2, 1), (15, 1.1), (16, 1.1), (17, 2)]]
+    (tmp_path / "rtk.csv").write_text("\n".join(["t,x,y", *rows]))
+    scenario = replay_scenario(logs / "garmin-car-midnight.nmea", reference=tmp_path / "rtk.csv")
+    assert scenario.duration_s == 17
+    assert any("axes" in note for note in scenario.survey.notes)
+
+
+def test_a_stretch_before_the_first_fix_is_refused(logs):
+    with pytest.raises(InputError, match=r"no valid fix in the 0\.9 s"):
+        replay_scenario(logs / "sirf3-royaltek-coldstart.nmea", duration_s=0.9)
+
+
+def test_hil_filter_keeps_its_tuning_and_its_format_and_another_dut_gets_neither(tmp_path):
+    scenario = {"duration": 3, "trajectory": {"kind": "still"}, "devices": {"gps": {"model": "em-411"}}}
+    hil.run(scenario | {"dut": {"format": "nmea", "config": {"output": "nmea"}}}, checks=STARTUP, out=tmp_path)
+    assert replay(tmp_path).passed
+    other = replay_scenario(tmp_path, dut="cat {gps}").dut
+    assert (other.format, other.config) == ("jsonl", {})
 
 
 @pytest.fixture(scope="module")
@@ -191,11 +237,11 @@ def test_the_command_in_a_recording_is_never_run(tmp_path):
     assert not marker.exists()
 
 
-def capture(path, device, talk, seconds):
+def capture(path, device, talk, seconds, baud=None):
     """As `hil record` would write it through a USB adapter, with bytes in batches of 16 ms."""
     desk = Desk(device)
     facts = DeviceFacts(
-        model="", role="", lever_arm=(0, 0, 0), connected=False, can_be_forged=False, baud=desk.line.baud
+        model="", role="", lever_arm=(0, 0, 0), connected=False, can_be_forged=False, baud=baud or desk.line.baud
     )
     header = _header(path, []).model_copy(update={"devices": {"port": facts}})
     recording = Recording(header, Track.unknown(TangentPlane(0, 0, 0)))
@@ -238,6 +284,20 @@ def test_a_captured_gx1_answers_another_drivers_questions_polls_and_stream(tmp_p
     ]
 
 
+def test_a_dut_with_an_imu_alone_owes_no_position(tmp_path):
+    path = capture(tmp_path / "imu.mcap", {"model": "3dm-gx1", "continuous": 0x03}, lambda step: b"", 1)
+    (tmp_path / "mocap.csv").write_text("t,north,east\n0,0,0\n1,0,0.1\n2,0,0")
+    scenario = replay_scenario(path, reference=tmp_path / "mocap.csv")
+    assert [check.kind for check in scenario.checks] == ["startup", "rate"]
+
+
+def test_a_usb_device_is_not_slowed_to_the_rate_that_its_port_was_opened_at(tmp_path):
+    hedgehog = {"model": "marvelmind", "beacons": {1: [-9, -9, -2], 2: [9, -9, -2], 3: [9, 9, -3], 4: [-9, 9, -2]}}
+    for baud, replayed_at in ((2400, None), (115200, 115200)):
+        path = capture(tmp_path / "hedgehog.mcap", hedgehog, lambda step: b"", 2, baud)
+        assert replay_scenario(path).devices["port"].tape.baud == replayed_at
+
+
 def test_a_capture_replays_in_real_time_and_exports(tmp_path):
     path = capture(tmp_path / "gps.mcap", {"model": "em-411", "baud": 38400}, lambda step: b"", 1.6)
     run = replay(path, realtime=True, dut=[sys.executable, "-c", COUNTER, "{port}"])
@@ -254,6 +314,7 @@ def test_a_capture_replays_in_real_time_and_exports(tmp_path):
         (b"", {}, "neither a recording nor a GPS log"),
         (b"$GPGSA,A,1,,,,,,,,,,,,,,,*1E\r\n" * 5, {}, "no sentence states a time"),
         (b"$GPGGA,000116.031,,,,,0,00,,,M,0.0,M,,0000*52\r\n" * 5, {}, "holds no valid fix"),
+        pytest.param(b"".join(map(fix_at_hour, range(26))), {}, "a day at most; give --duration", id="too long"),
         (None, {"baud": 300}, "need 4800 baud"),
         (None, {"faults": ["gps:no-fix@1"]}, "cannot happen to gps, a replayed em-411"),
         (None, {"faults": ["gps:drop,frames=GLL"]}, 'sends no frame of type "GLL"'),
@@ -272,6 +333,7 @@ def test_a_settings_file_gives_the_dut_its_faults_and_its_checks(logs, tmp_path)
     settings.write_text(common + 'checks = [{ kind = "rate", min_hz = 5 }]')
     scenario = replay_scenario(log, settings=settings)
     assert (scenario.faults[-1].kind, scenario.checks[0].min_hz, bool(scenario.dut.config)) == ("drop", 5, True)
+    assert scenario.dut_folder == tmp_path
     settings.write_text(common + 'checks = [{ kind = "position", rms = 5 }]')
     with pytest.raises(InputError, match=r"replay\.toml: a position check needs the truth"):
         replay_scenario(log, settings=settings)
@@ -280,3 +342,10 @@ def test_a_settings_file_gives_the_dut_its_faults_and_its_checks(logs, tmp_path)
 def test_a_replay_does_not_write_over_its_source(voyage):
     done = hil_command("replay", voyage.folder / "recording.mcap", "--out", voyage.folder)
     assert (done.returncode, "which this replay reads" in done.stderr) == (2, True)
+
+
+def test_a_replay_does_not_write_into_a_folder_of_the_users(voyage, tmp_path):
+    (tmp_path / "result.json").write_text("mine")
+    with pytest.raises(InputError, match="holds files that this command did not write"):
+        replay(voyage.folder, tmp_path)
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("result.json", "mine")]
