@@ -47,7 +47,8 @@ def with_paths_replaced(value: Any, replacements: Mapping[str, str]) -> Any:
 
 def folder_key(scenario: Scenario) -> str | None:
     """`dut.folder` as counted from the scenario's file, which holds wherever the project lies."""
-    return scenario.dut.folder and os.path.relpath(scenario.dut.folder, Path(scenario.source).parent.resolve())
+    folder = scenario.dut.folder
+    return None if folder is None else os.path.relpath(folder, Path(scenario.source).parent.resolve())
 
 
 def scenario_digests(scenario: Scenario, file_names: Mapping[str, str]) -> dict[str, str]:

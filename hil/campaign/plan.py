@@ -14,6 +14,7 @@ from typing import Any
 from hil.campaign.identity import digest, folder_key, input_files, program_digests, scenario_digests
 from hil.campaign.job import Recipe
 from hil.dut.command import plan_launch, setup_table
+from hil.dut.settings import split_command
 from hil.errors import InputError
 from hil.runner.drive import choose_clock
 from hil.runner.rig import build_rig
@@ -89,6 +90,8 @@ def grid(scenario: Scenario, varied: Sequence[str], duts: Sequence[str]) -> list
             each = with_keys(base, {key: value_of(text) for key, text in keys.items()}, blame) if keys else base
             refuse_unless_runnable(each, blame)
             points.append(Point(each, keys, " ".join([*words, *([f"[{dut}]"] if len(duts) > 1 else [])])))
+    for key in axes:
+        refuse_a_key_out_of_reach([point.scenario for point in points], key, f"--vary {key}")
     if len(points) > 1:
         ask_hil_filter([point.scenario for point in points])
     return points
@@ -98,7 +101,7 @@ def _axes(varied: Sequence[str]) -> dict[str, list[str]]:
     axes: dict[str, list[str]] = {}
     for given in varied:
         key, _, listed = (part.strip() for part in given.partition("="))
-        texts = list(split_values(listed))
+        key, texts = re.sub(r"\[(\d+)\]", r".\1", key), list(split_values(listed))
         if not all([*key.split("."), *texts]):
             raise InputError(f"--vary {given}: write KEY=VALUE,VALUE, such as faults.0.duration=5,10,20")
         if key == "seed":
@@ -107,6 +110,19 @@ def _axes(varied: Sequence[str]) -> dict[str, list[str]]:
             raise InputError(f"--vary {given}: {key if key in axes else 'a value'} is given twice")
         axes[key] = texts
     return axes
+
+
+def refuse_a_key_out_of_reach(scenarios: Sequence[Scenario], key: str, blame: str) -> None:
+    """`[dut.config]` takes any key, so a misspelt one would make runs that are all the same."""
+    commands = [scenario.dut.command for scenario in scenarios]
+    # What a config says of the origin and the devices has placeholders of other names.
+    if not re.match(r"dut\.config\.(?!(origin|devices)\b)", key) or None in commands:
+        return
+    words = (word for command in commands for word in split_command(command or ()))
+    used = {f"{name}." for word in words for name in re.findall(r"\{([\w.-]+)\}", word)}
+    name = key.removeprefix("dut.")
+    if not any(each == "setup." or each.startswith(f"{name}.") or f"{name}.".startswith(each) for each in used):
+        raise InputError(f"{blame}: the DUT's command has neither {{{name}}} nor {{setup}}")
 
 
 def split_values(listed: str) -> Iterator[str]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hil.campaign.plan import split_values, value_of
+from hil.campaign.plan import refuse_a_key_out_of_reach, split_values, value_of
 from hil.dut.settings import split_command
 from hil.errors import InputError
 from hil.scenario.load import with_keys
@@ -103,9 +103,10 @@ def wired(scenario: Scenario, parameters: Sequence[Parameter]) -> Scenario:
         if name.partition(".")[0] not in (*scenario.devices, "origin", "setup", "estimates", "python"):
             bare = re.compile(rf"(?<![{{$])\{{{re.escape(name)}\}}")
             words = [bare.sub(f"{{config.{name}}}", word) for word in words]
-        if not any(f"{{config.{name}}}" in word or "{setup}" in word for word in words):
-            raise InputError(f"--param {name}: the DUT's command has neither {{config.{name}}} nor {{setup}}")
-    return scenario if words == given else with_keys(scenario, {"dut.command": words}, scenario.source)
+    scenario = scenario if words == given else with_keys(scenario, {"dut.command": words}, scenario.source)
+    for parameter in parameters:
+        refuse_a_key_out_of_reach([scenario], f"dut.config.{parameter.name}", f"--param {parameter.name}")
+    return scenario
 
 
 def with_values(scenario: Scenario, values: Values) -> Scenario:

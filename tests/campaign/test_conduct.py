@@ -230,6 +230,9 @@ def test_a_baseline_tells_a_worse_dut_from_the_same_one(project, workers):
         (["duration"], "write KEY=VALUE"),
         (["duration=3,"], "write KEY=VALUE"),
         (["duration=3", "duration=4"], "given twice"),
+        (["faults.0.at=1", "faults[0].at=2"], "given twice"),
+        (["dut.config.ofset=1,2"], r"neither \{config.ofset\} nor \{setup\}"),
+        (["dut.config.off=1,2"], "neither"),
         (["seed=1,2"], "--seeds"),
         (["dut.command=cat,no-such-program"], "there is no program"),
         ([f"dut.config.{key}=1,2,3,4,5,6" for key in "abcd"], "1296 variants"),
@@ -238,6 +241,14 @@ def test_a_baseline_tells_a_worse_dut_from_the_same_one(project, workers):
 def test_every_point_is_checked_before_any_run(project, vary, complaint):
     with pytest.raises(InputError, match=complaint):
         grid(hil.load_scenario("trip.toml"), vary, ())
+
+
+@pytest.mark.parametrize(
+    ("vary", "argument"),
+    [("a=1,2", "{setup}"), ("a.b=1,2", "--b={config.a.b}"), ("a={b=1},{b=2}", "{config.a.b}"), ("a=1,2", "{config.a}")],
+)
+def test_a_config_key_may_reach_one_dut_of_several_in_any_way(project, vary, argument):
+    assert len(grid(hil.load_scenario("trip.toml"), [f"dut.config.{vary}"], [DUT, f"cat {argument}"])) == 4
 
 
 def test_hil_filter_is_asked_about_each_config():
