@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -18,7 +18,7 @@ class NoFix(SensorFault):
     """The device keeps sending, and says that it has no fix: no satellite, no beacon or no bottom in reach."""
 
     kind = "no-fix"
-    acts_on = (GnssReading, RangeReading, BottomTrackReading)
+    acts_on: ClassVar[tuple[type[Reading], ...]] = (GnssReading, RangeReading, BottomTrackReading)
     takes_data_away = True
     hides_the_source = True
 

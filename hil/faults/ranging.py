@@ -7,6 +7,7 @@ import numpy as np
 
 from hil.devices.emulator import DeviceSettings, Emulator
 from hil.devices.readings import BottomTrackReading, RangeReading
+from hil.faults.device import NoFix
 from hil.faults.fault import Fault, Injection, PositiveSize, SensorFault, Sizes
 from hil.files.schema import KeyProblem
 
@@ -83,12 +84,8 @@ class SoundSpeed(SensorFault):
             reading.distances_m[address] *= self.factor
 
 
-class LostLock(SensorFault):
-    """The Doppler log loses the bottom, and says so."""
+class LostLock(NoFix):
+    """The Doppler log loses the bottom, and says so: `no-fix` by a DVL's name for it."""
 
     kind = "lost-lock"
     acts_on = (BottomTrackReading,)
-    takes_data_away = True
-
-    def disturb(self, reading: BottomTrackReading, injection: Injection) -> None:
-        reading.locked = False

@@ -52,6 +52,24 @@ def test_a_sensor_fault_has_keys_and_devices_of_its_own_and_can_be_drawn():
     assert find(hil.strategies.faults(scenario(), kinds=["current"]), lambda _: True).device == "dvl"
 
 
+def test_any_other_fault_gets_its_window_and_the_emulator():
+    class Slow(hil.Fault):
+        kind = "slow"
+
+        def attach(self, injection):
+            line = injection.emulator.site.line
+
+            def begin():
+                injection.memory["baud"], line.baud = line.baud, 2400
+                injection.fire(self.at)
+
+            self.schedule(injection, begin, lambda: setattr(line, "baud", injection.memory["baud"]))
+
+    stream, (fired,) = alone("gps", "slow@2+2")
+    assert list(fired) == [2]
+    assert [{burst.baud for burst in stream.within(t, t + 0.9)} for t in (1, 3, 5)] == [{4800}, {2400}, {4800}]
+
+
 def test_it_can_refuse_a_device_by_its_settings():
     class Hiss(hil.FrameFault):
         kind = "hiss"
