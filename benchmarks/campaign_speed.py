@@ -2,6 +2,8 @@
 
 In lockstep the rig and its DUT take turns, so one run keeps one core busy and two cores hold two runs. Each campaign
 is confined to its cores, so that the one-core figure does not borrow the other core for its DUT.
+
+Usage: campaign_speed.py [SEEDS]. With fewer than ten seeds the memory is left out; 1 only shows that the script works.
 """
 
 import os
@@ -51,16 +53,17 @@ def measure(seeds: int = SEEDS) -> list[tuple[str, str]]:
     if len(cores) < 2:
         return [("campaign on two cores against one", "not measured: this machine has one core")]
     with tempfile.TemporaryDirectory() as name:
-        folder, few = Path(name), max(seeds // 10, 1)
+        folder = Path(name)
         (folder / "trip.toml").write_text(SCENARIO)
         (folder / "follow.py").write_text(DUT)
-        _, small_mb = _campaign(folder, few, cores)
         one_s, _ = _campaign(folder, seeds, cores[:1])
         two_s, large_mb = _campaign(folder, seeds, cores)
-    return [
-        (f"{seeds} seeds on two cores against one", f"{one_s / two_s:.2f} times ({two_s:.1f} s, {one_s:.1f} s)"),
-        (f"coordinator's peak memory at {few} and {seeds} runs", f"{small_mb:.1f} MB, {large_mb:.1f} MB"),
-    ]
+        speed = f"{one_s / two_s:.2f} times ({two_s:.1f} s, {one_s:.1f} s)"
+        figures = [(f"{seeds} seeds on two cores against one", speed)]
+        if few := seeds // 10:
+            memory = f"{_campaign(folder, few, cores)[1]:.1f} MB, {large_mb:.1f} MB"
+            figures.append((f"coordinator's peak memory at {few} and {seeds} runs", memory))
+    return figures
 
 
 if __name__ == "__main__":
