@@ -125,6 +125,17 @@ def test_a_doppler_log_and_an_imu_give_velocity():
     assert sail(SEA, imu=IMU, dvl=DVL).rms("velocity", 20) < 0.2
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_scale_error_of_a_doppler_log_leaves_the_sigmas_honest_among_beacons(seed):
+    voyage = sail(ROOM, 30, seed=seed, imu=IMU, beacons=BEACONS, dvl=DVL | {"scale_sigma": 0.01})
+    assert voyage.rms("sigmas_off", 15) < 1.2
+
+
+def test_a_steady_crawl_teaches_no_false_scale_of_a_doppler_log():
+    voyage = sail({"kind": "circle", "radius": 500, "speed": 0.3}, 100, imu=IMU, gps=GPS, dvl=DVL)
+    assert voyage.rms("velocity", 70) < 0.015  # the log's own noise is 0.014
+
+
 def test_it_hands_over_from_gps_to_beacons_and_back():
     passage = {"kind": "waypoints", "points": [[-20, -110, 5, 0], [80, 120, 5, 0]]}
     voyage = sail(passage, 55, [fault("no-fix", "gps", 24, 10)], imu=IMU, gps=GPS, beacons=BEACONS)

@@ -66,8 +66,8 @@ MODELS = {
         past(core, states.GPS_DELAY, states.GPS_VELOCITY_DELAY), LEVER, (0.0, 0.0), 1
     ),
     "ranges": lambda core: models.ranges(core, past(core), LEVER, BEACONS, [10.0, 12.0], 1),
-    "body velocity": lambda core: models.body_velocity(past(core), LEVER, (1.0, 0.0, 0.0), 1),
-    "speed": lambda core: models.speed(past(core), (1.0, 0.0, 0.0), 1),
+    "body velocity": lambda core: models.body_velocity(core, past(core), LEVER, (1.0, 0.0, 0.0), (1, 2, 3), 1),
+    "speed": lambda core: models.speed(core, past(core), (1.0, 0.0, 0.0), (1, 2, 3), 1),
     "magnetic field": field,
     "no velocity": lambda core: models.no_velocity(core, 1),
     "no rotation": lambda core: models.no_rotation(core, step(core), np.ones(3)),

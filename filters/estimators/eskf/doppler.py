@@ -9,22 +9,25 @@ from filters.estimators.eskf.past import Past
 from filters.measurements import BodyVelocity
 from hil.nav.quaternion import rotate
 
-_SCALE_ERROR = 0.01
 _PATIENCE_S = 2.0
 _LINEAR_YAW, _LINEAR_TILT = math.radians(12), math.radians(3)
-_CLEAR_MOTION_SIGMAS = 8.0
+_CLEAR_MOTION_SIGMAS = _CLEAR_CHANGE_SIGMAS = 8.0
 
 
 def take_velocity(navigator: Navigator, measured: BodyVelocity) -> bool:
     core, gate, time_s = navigator.core, navigator.gates["dvl"], measured.time_s
     speed = math.hypot(*measured.velocity_b)
-    sigma = math.hypot(max(measured.sigma_m_s, core.tuning.dvl_noise), _SCALE_ERROR * speed)
+    sigma = math.hypot(max(measured.sigma_m_s, core.tuning.dvl_noise), states.DVL_ACCURACY * speed)
+    # Noise in a Jacobian would pass for information, and at a steady speed would lead the scale far astray.
+    if math.dist(measured.velocity_b, navigator.steady_dvl_b) > _CLEAR_CHANGE_SIGMAS * sigma:
+        navigator.steady_dvl_b = measured.velocity_b
+    velocities_b = measured.velocity_b, navigator.steady_dvl_b
     clearly_moving = (
         navigator.located and math.hypot(*core.motion.velocity_n) > _CLEAR_MOTION_SIGMAS * core.speed_sigma()
     )
     if not core.level:
         past = Past(core, navigator.screen.history, time_s)
-        return not clearly_moving or gate.offer(core, models.speed(past, measured.velocity_b, sigma), time_s)
+        return not clearly_moving or gate.offer(core, models.speed(core, past, *velocities_b, sigma), time_s)
     # With no position to be had, any heading will do. Otherwise the attitude must be good enough to linearise about.
     if navigator.setup.gives_position:
         if core.tilt_sigma() > _LINEAR_TILT:
@@ -40,7 +43,7 @@ def take_velocity(navigator: Navigator, measured: BodyVelocity) -> bool:
     # Products of errors, which the Jacobian leaves out, can exceed the log's own noise.
     attitude_sigma = max(core.tilt_sigma(), navigator.yaw_sigma() if navigator.located else 0.0)
     sigma = math.hypot(sigma, attitude_sigma * (speed * attitude_sigma + core.speed_sigma()))
-    observation = models.body_velocity(past, navigator.lever_arm("dvl"), measured.velocity_b, sigma)
+    observation = models.body_velocity(core, past, navigator.lever_arm("dvl"), *velocities_b, sigma)
     if gate.offer(core, observation, time_s):
         return True
     others_agree = any(navigator.gates[aid].agreeing(time_s) for aid in ("gps velocity", "beacons"))

@@ -62,19 +62,26 @@ def ranges(
     return Observation(residual, jacobian, sigma**2 + variance + np.minimum(2 * bulges**2, sigma**2))
 
 
-def body_velocity(past: Past, lever_b: Triple, measured_b: Triple, sigma: float) -> Observation:
+def body_velocity(
+    core: Core, past: Past, lever_b: Triple, measured_b: Triple, steady_b: Triple, sigma: float
+) -> Observation:
+    """The log's scale error acts on `steady_b`, the same velocity without its noise."""
     velocity_n, jacobian, variance = past.velocity(lever_b)
     mat_bn = past.mat_nb.T
     jacobian = mat_bn @ (jacobian + skew(velocity_n) @ past.jacobian[ATTITUDE])
-    return Observation(measured_b - mat_bn @ velocity_n, jacobian, np.full(3, sigma**2 + variance))
+    jacobian[:, states.DVL_SCALE] = steady_b
+    predicted_b = mat_bn @ velocity_n + np.multiply(steady_b, core.values[states.DVL_SCALE])
+    return Observation(measured_b - predicted_b, jacobian, np.full(3, sigma**2 + variance))
 
 
-def speed(past: Past, measured_b: Triple, sigma: float) -> Observation:
+def speed(core: Core, past: Past, measured_b: Triple, steady_b: Triple, sigma: float) -> Observation:
     """All that a velocity in the body's axes tells when the attitude is unknown."""
     velocity_n, jacobian, variance = past.velocity((0.0, 0.0, 0.0))
     predicted = max(math.hypot(*velocity_n), 1e-3)
-    residual = math.hypot(*measured_b) - predicted
-    return Observation(np.array([residual]), velocity_n[None] / predicted @ jacobian, np.array([sigma**2 + variance]))
+    jacobian = velocity_n[None] / predicted @ jacobian
+    steady = jacobian[0, states.DVL_SCALE] = math.hypot(*steady_b)
+    residual = math.hypot(*measured_b) - predicted - steady * core.values[states.DVL_SCALE]
+    return Observation(np.array([residual]), jacobian, np.array([sigma**2 + variance]))
 
 
 def magnetic_field(core: Core, step: Step, field_n: Triple, variance: float) -> Observation:

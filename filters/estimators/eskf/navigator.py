@@ -12,7 +12,7 @@ from filters.estimators.eskf.gate import Gate
 from filters.estimators.eskf.screen import Screen
 from filters.estimators.eskf.states import ATTITUDE, POSITION, VELOCITY, YAW
 from filters.estimators.eskf.tuning import Tuning
-from filters.installation import Setup
+from filters.installation import ZERO, Setup
 from hil.nav.earth import Array
 from hil.nav.quaternion import Triple, from_euler, to_euler
 
@@ -37,6 +37,8 @@ class Navigator:
         self.has_velocity = False
         self.heading_from_motion = False
         self.has_rivals = False
+        self.steady_dvl_b = ZERO
+        """The Doppler log's velocity when it last changed by more than its noise."""
         self._recovered_s = -math.inf
 
     def fork(self) -> "Navigator":

@@ -35,7 +35,8 @@ TRAVEL_YAW = 32
 PIVOT = 33
 """How far ahead of the IMU the point is that does not slip in a turn."""
 DRIFT = slice(34, 36)
-SIZE = 36
+DVL_SCALE = 36
+SIZE = 37
 
 MOTION = slice(0, 9)
 TRANSLATION = slice(0, 6)
@@ -45,6 +46,8 @@ TILT = slice(6, 8)
 DOWN, YAW = 2, 8
 
 HEIGHT_ERROR_RATIO = 2.0
+DVL_ACCURACY = 0.01
+"""Of the speed."""
 _TRAVEL_ANGLE = math.radians(4)
 _IDENTITY = np.eye(SIZE)
 _PIVOT_M = 1.0
@@ -60,7 +63,7 @@ def initial_sigmas(tuning: Tuning) -> Array:
     sigmas[MAG_BIAS], sigmas[FIELD_DISTURBANCE] = tuning.mag_bias, tuning.mag_disturbance
     sigmas[RANGE_BIAS], sigmas[RANGE_SCALE] = tuning.range_bias, tuning.range_scale
     sigmas[TRAVEL_PITCH], sigmas[TRAVEL_YAW], sigmas[PIVOT] = _TRAVEL_ANGLE, _TRAVEL_ANGLE, _PIVOT_M
-    sigmas[DRIFT] = tuning.boat_drift
+    sigmas[DRIFT], sigmas[DVL_SCALE] = tuning.boat_drift, DVL_ACCURACY
     return sigmas
 
 
@@ -78,7 +81,7 @@ def walk_densities(tuning: Tuning) -> Array:
     walks = np.zeros(SIZE)
     walks[ACCEL_BIAS], walks[GYRO_BIAS] = tuning.accel_bias_walk, tuning.gyro_bias_walk
     # Constants, but for temperature and the like: each may move by its own size in some hours.
-    slow = [GPS_DELAY, GPS_VELOCITY_DELAY, *range(SIZE)[MAG_BIAS], RANGE_BIAS, RANGE_SCALE, TRAVEL_PITCH, TRAVEL_YAW]
+    slow = [*range(SIZE)[DELAYS], *range(SIZE)[MAG_BIAS], RANGE_BIAS, RANGE_SCALE, TRAVEL_PITCH, TRAVEL_YAW, DVL_SCALE]
     walks[slow] = initial_sigmas(tuning)[slow] / 100
     return walks**2
 
