@@ -10,7 +10,7 @@ from typing import Any
 import gpxpy.gpx
 import numpy as np
 
-from hil.capture.tape import cut_into_frames, decode, protocol_in
+from hil.capture.tape import cut_into_frames
 from hil.errors import InputError, unknown
 from hil.nav import quaternion
 from hil.nav.earth import Array
@@ -19,6 +19,7 @@ from hil.recording.recording import Recording
 from hil.recording.take import Chunks
 from hil.report.csv_file import write_csv
 from hil.runner.folder import claimed, writing
+from hil.wire.stored import decode, protocol_in
 
 FORMAT = 1
 FORMATS = ("csv", "tum", "gpx", "raw")

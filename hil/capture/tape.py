@@ -6,14 +6,10 @@ from typing import Any, NamedTuple
 
 from hil.link.line import line_time_ns
 from hil.recording.take import Chunks
-from hil.wire.detect import DECODERS, GpsDecoder, detect
 from hil.wire.framing import Damage, Frame
 
 UNFRAMED = "unframed"
 """The type of bytes that belong to no frame."""
-
-_SAMPLE_BYTES = 4096
-_BLOCK_BYTES = 65_536
 
 
 class Piece(NamedTuple):
@@ -23,19 +19,6 @@ class Piece(NamedTuple):
     data: bytes
     type: str
     fields: dict[str, Any]
-
-
-def protocol_in(data: bytes | bytearray) -> str | None:
-    """The start of a stream may be garbled, so the middle and the end are tried as well."""
-    starts = (0, len(data) // 2, max(len(data) - _SAMPLE_BYTES, 0))
-    return next(filter(None, (detect(bytes(data[at : at + _SAMPLE_BYTES])) for at in starts)), None)
-
-
-def decode(data: bytes | bytearray, protocol: str) -> Iterator[Frame | Damage]:
-    decoder = GpsDecoder(checksums_optional=True) if protocol in ("nmea", "sirf") else DECODERS[protocol]()
-    for at in range(0, len(data), _BLOCK_BYTES):
-        yield from decoder.feed(bytes(data[at : at + _BLOCK_BYTES]))
-    yield from decoder.finish()
 
 
 def cut_into_frames(chunks: Chunks, found: Iterator[Frame | Damage], baud: int | None) -> Iterator[Piece]:

@@ -12,7 +12,8 @@ from hil.errors import InputError, unknown
 from hil.wire.framing import CUT_OFF, Damage, Frame
 
 if TYPE_CHECKING:
-    from hil.link.byte_input import FileInput, PortInput
+    from hil.capture.listen import PortInput
+    from hil.files.raw import FileInput
     from hil.wire.detect import AnyDecoder
 
 _MOST_TYPES = 100
@@ -21,7 +22,7 @@ _INTERRUPTED = 130
 
 def decode(
     source: Annotated[
-        str, typer.Argument(metavar="FILE|PORT|-", help="A capture, a serial port, a pyserial URL, or - for stdin.")
+        str, typer.Argument(metavar="FILE|PORT|-", help="A capture, a port (path, URL or usb:SERIAL), or - for stdin.")
     ],
     protocol: Annotated[
         str | None,
@@ -44,7 +45,8 @@ def decode(
     ] = None,
 ) -> None:
     """Print each frame and each damaged stretch of a stream as a line of JSON, and a summary on stderr."""
-    from hil.link.byte_input import FileInput, PortInput, is_port
+    from hil.capture.listen import PortInput, is_port
+    from hil.files.raw import FileInput
     from hil.wire.detect import DECODERS, AnyDecoder
     from hil.wire.gx1_table import GainScales
 

@@ -6,15 +6,16 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from hil.capture.tape import UNFRAMED, Piece, decode, protocol_in
+from hil.capture.tape import UNFRAMED, Piece
 from hil.clock.scheduler import NS_PER_S, to_ns
 from hil.errors import InputError
 from hil.files.dates import DAY_S
+from hil.files.raw import FileInput
 from hil.files.text import MAX_BYTES
-from hil.link.byte_input import FileInput
 from hil.link.line import BITS_PER_BYTE, line_time_ns
 from hil.replay.source import MODELS, Source, Tape
 from hil.wire.framing import Frame
+from hil.wire.stored import decode, protocol_in
 
 _LATENCY_S = 0.25  # from the time that a cycle states to its first byte, as on a SiRF receiver
 _BAUDS = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from hil.capture.tape import UNFRAMED, Piece, cut_into_frames, decode, protocol_in
+from hil.capture.tape import UNFRAMED, Piece, cut_into_frames
 from hil.clock.scheduler import to_ns
 from hil.errors import InputError
 from hil.link.line import line_time_ns
@@ -11,6 +11,7 @@ from hil.recording.file import read_recording
 from hil.recording.recording import Recording
 from hil.replay.device import stand_in
 from hil.replay.source import MODELS, Source, Tape
+from hil.wire.stored import decode, protocol_in
 
 _CLOCK_TOLERANCE, _ADAPTER_HOLDS_S = 1.02, 0.05
 

@@ -7,14 +7,15 @@ import tty
 import pytest
 
 from hil.errors import InputError, RigError
-from hil.link import byte_input
+from hil.probe import find
+from hil.probe.link import SerialLink
 from tests.support.samples import GGA, SAMPLES
 
 
 @pytest.fixture
 def uart(monkeypatch):
     """A device on a pty, which sends its frames only while the port is set to its speed, and garbage otherwise."""
-    monkeypatch.setattr(byte_input, "_LISTEN_S", 0.3)
+    monkeypatch.setattr(find, "_LISTEN_S", (0.3, 5.0))
     master, slave = os.openpty()
     tty.setraw(slave)
     os.set_blocking(master, False)
@@ -59,8 +60,8 @@ def test_a_silent_port_is_not_waited_for_without_end(run_decode, uart):
 
 def test_a_url_is_read_until_it_vanishes(run_decode, capsys, monkeypatch):
     # pyserial discards what comes while it opens, so the server waits for the first read.
-    reading, read = threading.Event(), byte_input._read
-    monkeypatch.setattr(byte_input, "_read", lambda port: reading.set() or read(port))
+    reading, read = threading.Event(), SerialLink.read
+    monkeypatch.setattr(SerialLink, "read", lambda link: reading.set() or read(link))
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(30)
 
@@ -70,7 +71,7 @@ def test_a_url_is_read_until_it_vanishes(run_decode, capsys, monkeypatch):
                 connection.sendall(GGA * 5 + GGA[:30])
 
         (thread := threading.Thread(target=serve)).start()
-        with pytest.raises(RigError, match="the port vanished"):
+        with pytest.raises(RigError, match="the port was lost"):
             run_decode(f"socket://127.0.0.1:{server.getsockname()[1]}")
         thread.join()
     printed = capsys.readouterr()
@@ -78,5 +79,5 @@ def test_a_url_is_read_until_it_vanishes(run_decode, capsys, monkeypatch):
 
 
 def test_a_url_of_no_known_kind_is_refused(run_decode):
-    with pytest.raises(InputError, match="cannot be opened"):
+    with pytest.raises(InputError, match="pigeon://loft: invalid URL"):
         run_decode("pigeon://loft")

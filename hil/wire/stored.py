@@ -1,0 +1,22 @@
+"""Decoding a stream that is there as a whole, such as one port's bytes in a recording."""
+
+from collections.abc import Iterator
+
+from hil.wire.detect import DECODERS, GpsDecoder, detect
+from hil.wire.framing import Damage, Frame
+
+_SAMPLE_BYTES = 4096
+_BLOCK_BYTES = 65_536
+
+
+def protocol_in(data: bytes | bytearray) -> str | None:
+    """The start of a stream may be garbled, so the middle and the end are tried as well."""
+    starts = (0, len(data) // 2, max(len(data) - _SAMPLE_BYTES, 0))
+    return next(filter(None, (detect(bytes(data[at : at + _SAMPLE_BYTES])) for at in starts)), None)
+
+
+def decode(data: bytes | bytearray, protocol: str) -> Iterator[Frame | Damage]:
+    decoder = GpsDecoder(checksums_optional=True) if protocol in ("nmea", "sirf") else DECODERS[protocol]()
+    for at in range(0, len(data), _BLOCK_BYTES):
+        yield from decoder.feed(bytes(data[at : at + _BLOCK_BYTES]))
+    yield from decoder.finish()
