@@ -8,12 +8,9 @@ from pydantic import Field
 
 from hil.errors import InputError
 from hil.files.dates import DAY_S
-from hil.files.text import read_text
 from hil.nav.earth import TangentPlane
 from hil.recording.track import COLUMNS, SampledTruth, Track
 from hil.replay.source import Source
-from hil.truth.formats.detect import read_track
-from hil.truth.formats.track import Source as TrackSource
 from hil.truth.recorded import Recorded
 from hil.truth.samples import Samples
 from hil.truth.settings import Survey, TrajectorySettings
@@ -39,9 +36,7 @@ class Given(TrajectorySettings):
 
 def aligned(reference: Recorded, source: Source) -> tuple[Recorded, float, float]:
     """The reference on the source's time, with the first and the last moment of the longest stretch that it covers."""
-    text = read_text(reference.path, noise=True)
-    keys = (reference.columns, reference.track, reference.unit, reference.time_unit, reference.speed)
-    raw = read_track(TrackSource(reference.path, text, *keys), reference.format)
+    _, raw = reference.read()
     if np.isnan(raw.t).all():
         raise InputError(f"{reference.path}: has no times, so it cannot say where the vehicle was at each moment")
     first_s, zero_s = float(np.nanmin(raw.t)), reference.time_zero
@@ -60,7 +55,7 @@ def aligned(reference: Recorded, source: Source) -> tuple[Recorded, float, float
             f"{source.duration_s:g} s; give its time at the start of the replay with --reference-zero"
         )
     reference = reference.model_copy(update={"time_zero": zero_s})
-    start_s, end_s = _longest_stretch(reference._loaded().samples, source.duration_s)
+    start_s, end_s = _longest_stretch(reference.samples(), source.duration_s)
     if end_s <= start_s:
         raise InputError(f"{reference.path}: has nothing but gaps in the {source.duration_s:g} s to be replayed")
     return reference, start_s, end_s
@@ -82,7 +77,7 @@ def _longest_stretch(samples: Samples, duration_s: float) -> tuple[float, float]
 def sample(reference: Recorded, plane: TangentPlane, start: datetime, duration_s: float) -> Track:
     """A scenario makes up the height and the attitude that a file lacks. Here they stay unknown."""
     rows = Track.sample(reference.truth(plane, start, duration_s), duration_s).rows
-    samples = reference._loaded().samples
+    samples = reference.samples()
     lacking = [] if samples.has_heights else ["down", "vd"]
     lacking += COLUMNS[7:] if samples.quat_nb is None else []
     rows[:, [COLUMNS.index(key) for key in lacking]] = np.nan

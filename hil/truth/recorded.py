@@ -14,7 +14,7 @@ from hil.truth.attitude import Attitude, from_euler, rocked
 from hil.truth.course import along_course
 from hil.truth.curves import Curve, total
 from hil.truth.formats.detect import read_track
-from hil.truth.formats.track import Source, Track
+from hil.truth.formats.track import FileTrack, TrackFile
 from hil.truth.samples import Samples, axes_matrix, to_samples
 from hil.truth.settings import Position, Survey, TrajectorySettings
 
@@ -76,6 +76,15 @@ class Recorded(TrajectorySettings):
         origin = (plane.lat_deg, plane.lon_deg, plane.height_m) if plane else None
         return Survey(origin, round(float(t[-1]), 6), (*loaded.notes, self._peaks()))
 
+    def read(self) -> tuple[TrackFile, FileTrack]:
+        """The file, and its points as it has them."""
+        text = read_text(self.path, noise=True)
+        source = TrackFile(self.path, text, self.columns, self.track, self.unit, self.time_unit, self.speed)
+        return source, read_track(source, self.format)
+
+    def samples(self) -> Samples:
+        return self._loaded().samples
+
     def _loaded(self) -> "_Loaded":
         status = self.path.stat() if self.path.exists() else None
         return _load(self, status and (status.st_mtime_ns, status.st_size))
@@ -87,10 +96,10 @@ class Recorded(TrajectorySettings):
         return self._loaded().fit.path
 
     def _path_plane(self, plane: TangentPlane) -> TangentPlane:
-        return self._loaded().samples.plane or plane
+        return self.samples().plane or plane
 
     def _follows_slope(self) -> bool:
-        samples = self._loaded().samples
+        samples = self.samples()
         return bool(samples.plane and samples.has_heights) if self.follow_slope is None else self.follow_slope
 
     def _course(self, path: Curve, plane: TangentPlane, duration_s: float) -> Curve:
@@ -104,7 +113,7 @@ class Recorded(TrajectorySettings):
         return rocked(recorded, from_euler(total(*rocking))) if rocking else recorded
 
     def _peaks(self) -> str:
-        path, known_t = self._path(), self._loaded().samples.t
+        path, known_t = self._path(), self.samples().t
         t = np.union1d(known_t[:: 1 + len(known_t) // 50_000], np.linspace(known_t[0], known_t[-1], 10_000))
         rate_b = self._attitude(path, self._path_plane(TangentPlane(0, 0, 0)), known_t[-1])(t).rate_b
         speed, acceleration, rate = (np.linalg.norm(vector, axis=0).max() for vector in (*path(t)[1:], rate_b))
@@ -122,11 +131,7 @@ class _Loaded:
 def _load(settings: Recorded, file_version: object) -> _Loaded:
     from hil.truth.fit import fit  # brings scipy, which the other kinds do without
 
-    text = read_text(settings.path, noise=True)
-    source = Source(
-        settings.path, text, settings.columns, settings.track, settings.unit, settings.time_unit, settings.speed
-    )
-    track = read_track(source, settings.format)
+    source, track = settings.read()
     _apply_settings(settings, source, track)
     notes = list(track.notes)
     samples = _shifted(settings, source, to_samples(source, track, notes))
@@ -134,7 +139,7 @@ def _load(settings: Recorded, file_version: object) -> _Loaded:
     return _Loaded(samples, fitted, (*_description(source, track, samples), *notes, fitted.note))
 
 
-def _apply_settings(settings: Recorded, source: Source, track: Track) -> None:
+def _apply_settings(settings: Recorded, source: TrackFile, track: FileTrack) -> None:
     track.axes, track.body_axes = settings.axes or track.axes, settings.body_axes or track.body_axes
     fixed = settings.yaw_deg is not None or settings.pitch_deg is not None or settings.roll_deg
     if fixed or not settings.use_attitude:
@@ -152,7 +157,7 @@ def _apply_settings(settings: Recorded, source: Source, track: Track) -> None:
             raise source.problem(f"`{key}` does not apply to this {track.format} file")
 
 
-def _shifted(settings: Recorded, source: Source, samples: Samples) -> Samples:
+def _shifted(settings: Recorded, source: TrackFile, samples: Samples) -> Samples:
     t = samples.t - (samples.t[0] if settings.time_zero is None else settings.time_zero)
     if t[-1] <= 0 or t[0] > 86_400:
         raise source.problem(
@@ -165,7 +170,7 @@ def _shifted(settings: Recorded, source: Source, samples: Samples) -> Samples:
     return replace(samples, t=t, position_ned=position)
 
 
-def _description(source: Source, track: Track, samples: Samples) -> tuple[str, str]:
+def _description(source: TrackFile, track: FileTrack, samples: Samples) -> tuple[str, str]:
     def spelt(letters: str, words: dict[str, str]) -> str:
         return f"{'-'.join(words[letter] for letter in letters)} ({letters})"
 

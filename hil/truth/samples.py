@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.nav.earth import Array, TangentPlane
-from hil.truth.formats.track import Indices, Source, Track
+from hil.truth.formats.track import FileTrack, Indices, TrackFile
 
 _STAND_IN_SPEED_M_S = 10.0
 _LONGEST_S = 1e6
@@ -33,7 +33,7 @@ def axes_matrix(letters: str) -> Array:
     return np.array([directions[letter] for letter in letters], dtype=float).T
 
 
-def to_samples(source: Source, track: Track, notes: list[str]) -> Samples:
+def to_samples(source: TrackFile, track: FileTrack, notes: list[str]) -> Samples:
     _check_numbers(source, track)
     kept = np.flatnonzero(~np.isnan(track.points[:2]).any(axis=0))
     if track.geodetic:
@@ -68,7 +68,7 @@ def fresh(t: Array, values: Array) -> NDArray[np.bool_]:
     return ~held if held.mean() > 0.4 else np.ones_like(held)
 
 
-def _check_numbers(source: Source, track: Track) -> None:
+def _check_numbers(source: TrackFile, track: FileTrack) -> None:
     names = ("latitude", "longitude", "height") if track.geodetic else ("x", "y", "z")
     limits = (90, 360, 1e6) if track.geodetic else (1e8, 1e8, 1e8)
     for name, limit, values in zip(names, limits, track.points, strict=True):
@@ -76,7 +76,7 @@ def _check_numbers(source: Source, track: Track) -> None:
             raise source.problem(f"{track.place(index)}: {name} {values[index]:g} is beyond {limit:g}")
 
 
-def _in_order_of_time(source: Source, track: Track, kept: Indices) -> Indices:
+def _in_order_of_time(source: TrackFile, track: FileTrack, kept: Indices) -> Indices:
     timed = kept[~np.isnan(track.t[kept])]
     steps = np.diff(track.t[timed])
     if (steps < 0).any() and (steps <= 0).all():
@@ -108,7 +108,7 @@ def _with_every_time(t: Array, position: Array, speed_m_s: float | None, notes: 
     return np.maximum.accumulate(filled), True
 
 
-def _check_times(source: Source, t: Array, position: Array, timed: bool) -> None:
+def _check_times(source: TrackFile, t: Array, position: Array, timed: bool) -> None:
     if len(t) < 2:
         raise source.problem("the points have no times and are all in one place" if not timed else "no time passes")
     advice = "check `time_unit` and `unit`, or pick one `track`" if timed else "check `speed`"
@@ -119,7 +119,7 @@ def _check_times(source: Source, t: Array, position: Array, timed: bool) -> None
         raise source.problem(f"its mean speed of {speed_m_s:.3g} m/s is beyond the limit of {_FASTEST_M_S:g}; {advice}")
 
 
-def _attitudes(source: Source, track: Track) -> Array | None:
+def _attitudes(source: TrackFile, track: FileTrack) -> Array | None:
     if track.quaternions is None:
         return None
     length = np.linalg.norm(np.clip(track.quaternions, -10, 10), axis=0)

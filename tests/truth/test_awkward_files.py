@@ -213,3 +213,9 @@ def test_any_points_give_finite_motion_or_a_message(tmp_path_factory, rows, smoo
     except InputError:
         return
     assert np.isfinite(state.specific_force_b).all()
+
+
+@pytest.mark.parametrize("end", ["", "*"])
+def test_an_nmea_log_with_no_checksums_at_all_is_followed(write, end):
+    text = "".join(f"$GPGGA,12000{t},6325.08{t},N,01024.13,E,1,08,1.0,1.0,M,40.0,M,,{end}\n" for t in range(4))
+    assert settings(path=write(text)).survey().duration_s == 3

@@ -1,1 +1,1 @@
-"""Readers of trajectory files. Each gives a Track: the points as the file has them."""
+"""Readers of trajectory files. Each gives a FileTrack: the points as the file has them."""

@@ -3,7 +3,7 @@
 import re
 from importlib import import_module
 
-from hil.truth.formats.track import Source, Track
+from hil.truth.formats.track import FileTrack, TrackFile
 
 # Each reader is loaded when a file needs it, since some bring heavy libraries.
 _READERS = {
@@ -26,7 +26,7 @@ _SIGNS = {
 _HEAD_CHARACTERS = 100_000
 
 
-def read_track(source: Source, format: str | None) -> Track:
+def read_track(source: TrackFile, format: str | None) -> FileTrack:
     head = source.text[:_HEAD_CHARACTERS]
     if not source.text.strip():
         raise source.problem("the file is empty")

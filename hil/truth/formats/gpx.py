@@ -10,7 +10,7 @@ from gpxpy.gpx import GPXException, GPXRoutePoint, GPXTrackPoint, GPXWaypoint
 from hil.files.cells import BadCell
 from hil.files.dates import to_seconds
 from hil.files.markup import checked_xml
-from hil.truth.formats.track import Source, Track, geodetic_track
+from hil.truth.formats.track import FileTrack, TrackFile, geodetic_track
 
 Point = GPXTrackPoint | GPXRoutePoint | GPXWaypoint
 
@@ -18,7 +18,7 @@ _TIME = re.compile(r"(?<=<time>)[^<]+(?=</time>)")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def read_gpx(source: Source) -> Track:
+def read_gpx(source: TrackFile) -> FileTrack:
     text = _with_plain_times(source, checked_xml(source.path, source.text))
     try:
         gpx = gpxpy.parse(text)
@@ -41,7 +41,7 @@ def _row(point: Point) -> list[float | None]:
     return [point.time.timestamp() if point.time else None, point.latitude, point.longitude, height]
 
 
-def _with_plain_times(source: Source, text: str) -> str:
+def _with_plain_times(source: TrackFile, text: str) -> str:
     """gpxpy silently drops a time in any spelling but one, and leaves one with no zone to this machine's."""
     first_point = re.search(r"<(trkpt|rtept|wpt)\b", text)
     start = first_point.start() if first_point else len(text)

@@ -10,12 +10,12 @@ import numpy as np
 from hil.files.cells import BadCell
 from hil.files.dates import to_seconds
 from hil.files.markup import checked_xml
-from hil.truth.formats.track import Source, Track, geodetic_track
+from hil.truth.formats.track import FileTrack, TrackFile, geodetic_track
 
 Rows = list[list[float]]
 
 
-def read_kml(source: Source) -> Track:
+def read_kml(source: TrackFile) -> FileTrack:
     try:
         root = ElementTree.fromstring(checked_xml(source.path, source.text))
     except ElementTree.ParseError as error:
@@ -35,7 +35,7 @@ def read_kml(source: Source) -> Track:
     return track
 
 
-def _rows(source: Source, element: Element) -> Rows:
+def _rows(source: TrackFile, element: Element) -> Rows:
     places = [(coord.text or "").split() for coord in element.iterfind(".//{*}coord")]
     for coordinates in element.iterfind(".//{*}coordinates"):
         tuples = re.sub(r" ?, ?", ",", " ".join((coordinates.text or "").split()))
@@ -49,7 +49,7 @@ def _rows(source: Source, element: Element) -> Rows:
     return [[t, *_place(source, place)] for t, place in zip(times or [math.nan] * len(places), places, strict=True)]
 
 
-def _place(source: Source, words: list[str]) -> list[float]:
+def _place(source: TrackFile, words: list[str]) -> list[float]:
     if not words:
         return [math.nan] * 3
     try:

@@ -9,7 +9,7 @@ import numpy as np
 from hil.files.cells import BadCell, is_number, to_numbers
 from hil.files.rows import Sheet, find_sheet
 from hil.files.table import Columns
-from hil.truth.formats.track import Source, Track
+from hil.truth.formats.track import FileTrack, TrackFile
 
 Things = dict[str, dict[str, int]]
 """For each body or marker, the columns of its x, y, z and perhaps qw, qx, qy, qz."""
@@ -18,7 +18,7 @@ _VICON_SECTION = re.compile(r'^"?(Trajectories|Objects|Segments)"?[,; \t"]*$', r
 _VICON_FIELDS = {**{f"{t}{axis}": axis for axis in "xyz" for t in ("", "t")}, **{f"r{q}": f"q{q}" for q in "wxyz"}}
 
 
-def read_motive(source: Source) -> Track:
+def read_motive(source: TrackFile) -> FileTrack:
     sheet = _sheet(source, source.text, "time")
     above = [[*cells, *[""] * len(sheet.header)] for _, cells in sheet.above()]
     start = next((i for i, row in enumerate(above) if {"rigid body", "marker"} & set(map(str.lower, row))), len(above))
@@ -37,7 +37,7 @@ def read_motive(source: Source) -> Track:
     return replace(track, format="Motive", t=table.numbers("t", "s"), axes="eus", body_axes="fur")
 
 
-def read_vicon(source: Source) -> Track:
+def read_vicon(source: TrackFile) -> FileTrack:
     sheet = _sheet(source, _motion_section(source.text), "subframe")
     above = sheet.above()
     if len(above) < 2 or not is_number(above[-2][1][0]):
@@ -71,7 +71,7 @@ def _motion_section(text: str) -> str:
     )
 
 
-def _sheet(source: Source, text: str, second: str) -> Sheet:
+def _sheet(source: TrackFile, text: str, second: str) -> Sheet:
     def score(header: Sequence[str]) -> int:
         words = [re.sub(r"[\W_]", "", cell.lower()) for cell in header[:2]]
         return len(words) == 2 and words[0] == "frame" and words[1].startswith(second)
@@ -83,8 +83,8 @@ def _sheet(source: Source, text: str, second: str) -> Sheet:
 
 
 def _track(
-    source: Source, sheet: Sheet, bodies: Things, markers: Things, time_column: int, unit: str
-) -> tuple[Track, Columns]:
+    source: TrackFile, sheet: Sheet, bodies: Things, markers: Things, time_column: int, unit: str
+) -> tuple[FileTrack, Columns]:
     things = {name: fields for name, fields in (bodies | markers).items() if {"x", "y", "z"} <= fields.keys()}
     names = [list(things)[index] for index in source.chosen("body or marker", list(things))]
     if not names:
@@ -97,7 +97,7 @@ def _track(
     # A centre taken over markers that come and go would jump.
     frames_seen = (~np.isnan(positions).any(axis=1)).sum(axis=1)
     best = frames_seen == frames_seen.max()
-    track = Track("", np.zeros(0), positions[best].mean(axis=0), geodetic=False, lines=table.lines)
+    track = FileTrack("", np.zeros(0), positions[best].mean(axis=0), geodetic=False, lines=table.lines)
     track.units = [f"lengths in {table.units[f'{names[0]} x'] or unit}"]
     followed = f'"{names[0]}"' if len(names) == 1 else f"the centre of the {best.sum()} markers with the fewest gaps"
     track.notes = [f"follows {followed}" + "; `track` picks another" * (len(things) > 1)]

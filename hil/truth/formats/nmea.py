@@ -1,19 +1,20 @@
 """A log of NMEA sentences: one point for each moment with a valid fix."""
 
 import math
+import re
 from datetime import date
 
 import numpy as np
 
 from hil.files.dates import DAY_S, past_midnight
-from hil.truth.formats.track import Source, Track
+from hil.truth.formats.track import FileTrack, TrackFile
 from hil.wire.framing import Frame
 from hil.wire.nmea import NmeaDecoder
 
 
-def read_nmea(source: Source) -> Track:
+def read_nmea(source: TrackFile) -> FileTrack:
     data = source.text.encode("ascii", errors="replace")
-    decoder = NmeaDecoder(checksums_optional=b"*" not in data)
+    decoder = NmeaDecoder(checksums_optional=not re.search(rb"\*[0-9A-Fa-f]{2}", data))
     fixes: list[dict[str, float]] = []
     for frame in [*decoder.feed(data), *decoder.finish()]:
         if isinstance(frame, Frame) and "lat" in frame.fields and "time_of_day_s" in frame.fields:
@@ -37,4 +38,4 @@ def read_nmea(source: Source) -> Track:
     line_ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
     lines = np.asarray(np.searchsorted(line_ends, offsets) + 1)
     notes = [f"{decoder.bad_frames} damaged sentences left out"] if decoder.bad_frames else []
-    return Track("NMEA", t, np.array(points), geodetic=True, lines=lines, notes=notes)
+    return FileTrack("NMEA", t, np.array(points), geodetic=True, lines=lines, notes=notes)

@@ -8,7 +8,7 @@ from hil.files.rows import SPACES, Sheet
 from hil.files.table import Columns, find_columns, no_header
 from hil.files.text import split_lines
 from hil.nav.earth import Array
-from hil.truth.formats.track import Source, Track
+from hil.truth.formats.track import FileTrack, TrackFile
 
 COLUMNS = {
     "t": ["time", "timestamp", "stamp", "datetime", "utc", "time utc", "utc time", "gps time", "seconds", "elapsed"],
@@ -34,7 +34,7 @@ _TUM_HEADER = ["t", "x", "y", "z", "qx", "qy", "qz", "qw"]
 _UNIX_STAMPS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"))
 
 
-def read_csv(source: Source) -> Track:
+def read_csv(source: TrackFile) -> FileTrack:
     """TUM and EuRoC files are told by their headers, or TUM by its eight numbers with spaces between."""
     table = find_columns(source.path, source.text, COLUMNS, source.columns)
     if table is None or not any(first in table for first, _ in _POSITIONS):
@@ -48,18 +48,18 @@ def read_csv(source: Source) -> Track:
     return _track(source, table, "EuRoC" if x_header.startswith("p_rs_r") else "CSV")
 
 
-def read_tum(source: Source) -> Track:
+def read_tum(source: TrackFile) -> FileTrack:
     sheet = Sheet(source.path, split_lines(source.path, source.text), SPACES, 0, _TUM_HEADER)
     return _track(source, Columns(sheet, {name: i for i, name in enumerate(_TUM_HEADER)}, {}), "TUM")
 
 
-def _has_tum_rows(source: Source) -> bool:
+def _has_tum_rows(source: TrackFile) -> bool:
     rows = (line.split() for line in source.text.split("\n", 200)[:200] if not line.startswith("#"))
     first = next(filter(None, rows), [])
     return len(first) == len(_TUM_HEADER) and all(map(is_number, first))
 
 
-def _track(source: Source, table: Columns, format: str) -> Track:
+def _track(source: TrackFile, table: Columns, format: str) -> FileTrack:
     first, second = _position_names(source, table)
     t, time_unit = _times(source, table)
     lengths = [name for name in (first, second) if first != "lat"]
@@ -75,7 +75,7 @@ def _track(source: Source, table: Columns, format: str) -> Track:
         upwards, wanted_upwards = vertical != "down", first != "north"
         points[2] = table.numbers(vertical, "m", unit) * (1 if upwards == wanted_upwards else -1)
         lengths.append(vertical)
-    track = Track(format, t, points, geodetic=first == "lat", lines=table.lines)
+    track = FileTrack(format, t, points, geodetic=first == "lat", lines=table.lines)
     track.units = [*sorted({f"lengths in {table.units[name] or unit}" for name in lengths}), *time_unit]
     if first == "x":
         track.axes, track.body_axes = "enu", "rdf" if format == "TUM" else "flu"
@@ -83,7 +83,7 @@ def _track(source: Source, table: Columns, format: str) -> Track:
     return track
 
 
-def _position_names(source: Source, table: Columns) -> tuple[str, str]:
+def _position_names(source: TrackFile, table: Columns) -> tuple[str, str]:
     mapped = [names for names in _POSITIONS if names[0] in source.columns]
     for first, second in mapped or _POSITIONS:
         if first in table and second in table:
@@ -100,7 +100,7 @@ def _verticals(first: str) -> tuple[str, ...]:
     )
 
 
-def _times(source: Source, table: Columns) -> tuple[Array, list[str]]:
+def _times(source: TrackFile, table: Columns) -> tuple[Array, list[str]]:
     if "t" not in table:
         if source.speed_m_s is None:
             cause = 'no time column; name it like columns = { t = "..." }, or give a `speed`'
@@ -113,7 +113,7 @@ def _times(source: Source, table: Columns) -> tuple[Array, list[str]]:
     return table.numbers("t", "s", unit), [f"times in {unit}"]
 
 
-def _add_attitude(table: Columns, track: Track) -> None:
+def _add_attitude(table: Columns, track: FileTrack) -> None:
     if any(name in table for name in _QUATERNION):
         for name in _QUATERNION:
             table.require(name)

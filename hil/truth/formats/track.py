@@ -14,7 +14,7 @@ Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
-class Source:
+class TrackFile:
     path: Path
     text: str
     columns: Mapping[str, str]
@@ -40,7 +40,7 @@ class Source:
 
 
 @dataclass
-class Track:
+class FileTrack:
     """NaN stands for whatever a point lacks."""
 
     format: str
@@ -61,11 +61,11 @@ class Track:
         return f"point {index + 1}" if self.lines is None else f"line {self.lines[index]}"
 
 
-def geodetic_track(format: str, parts: Sequence[Sequence[Sequence[float | None]]]) -> Track:
+def geodetic_track(format: str, parts: Sequence[Sequence[Sequence[float | None]]]) -> FileTrack:
     """Join parts whose rows are t, latitude, longitude and height, in the order of time if all have times."""
     tables = [np.array(part, dtype=float) for part in parts if len(part)]
     if not any(np.isnan(table[:, 0]).all() for table in tables):
         tables.sort(key=lambda table: np.nanmin(table[:, 0]))
     columns = np.concatenate(tables or [np.zeros((0, 4))]).T
     notes = [f"{len(tables)} parts joined; `track` picks one"] if len(tables) > 1 else []
-    return Track(format, columns[0], columns[1:], geodetic=True, notes=notes)
+    return FileTrack(format, columns[0], columns[1:], geodetic=True, notes=notes)
