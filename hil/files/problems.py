@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from hil.errors import InputError, unknown
 from hil.files.schema import KeyProblem
-from hil.files.text import read_text
+from hil.files.text import is_garbled, read_text
 
 MAX_TOML_BYTES = 16 * 2**20
 MAX_TOML_DEPTH = 32
@@ -33,15 +33,18 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {_TOO_DEEP}") from None
     except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
-    for key, value in table.items():
-        if _is_deeper(value, MAX_TOML_DEPTH - 1):
-            raise InputError(f"{path}: {key}: {_TOO_DEEP}")
+    with blaming(path):
+        _admit(table, ())
     return table
 
 
-def _is_deeper(value: Any, levels: int) -> bool:
-    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return any(levels == 0 or _is_deeper(each, levels - 1) for each in inner)
+def _admit(value: Any, place: tuple[str | int, ...]) -> None:
+    if len(place) > MAX_TOML_DEPTH:
+        raise KeyProblem(place[0], cause=_TOO_DEEP)
+    if isinstance(value, str) and is_garbled(value) and place != ("description",):
+        raise KeyProblem(*place, cause=f'"{value[:40]}" is in a code page that cannot be told; save the file as UTF-8')
+    for key, each in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+        _admit(each, (*place, key))
 
 
 def _hint(text: str, complaint: str) -> str:

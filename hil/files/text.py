@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from hil.errors import InputError
 MAX_BYTES = 256 * 2**20
 MAX_LINE_CHARACTERS = 2**20
 
+_ACCENTS_IN_A_ROW = re.compile(f"[{bytes(range(128, 256)).decode('cp1252', 'replace')}]{{4}}")
 _GZIP_MAGIC = b"\x1f\x8b"
 # The mark of UTF-32 begins with that of UTF-16, so it is tried first.
 _MARKS = (
@@ -31,6 +33,11 @@ def read_text(path: Path, *, max_bytes: int = MAX_BYTES, noise: bool = False) ->
         raise InputError(f"{path}: this is not a text file")
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_garbled(text: str) -> bool:
+    """Whether it looks like Cyrillic, Greek or East Asian letters that were read as Windows-1252."""
+    return bool(_ACCENTS_IN_A_ROW.search(text))
 
 
 def split_lines(path: Path, text: str) -> list[str]:
@@ -66,6 +73,10 @@ def _decode(path: Path, data: bytes) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{path}: byte {error.start}: not valid {encoding.upper()}") from error
+    text = data.decode(errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) - stray > stray:  # UTF-8 after all, with a damaged byte
+        return text
     return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 

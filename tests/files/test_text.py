@@ -34,3 +34,10 @@ def test_refusals_name_the_file_and_the_cause(tmp_path, data, message):
         (tmp_path / "file").write_bytes(data)
     with pytest.raises(InputError, match=f"file: .*{message}"):
         read_text(tmp_path / "file", max_bytes=1000)
+
+
+def test_one_stray_byte_does_not_garble_the_rest_of_a_utf8_file(tmp_path):
+    (tmp_path / "file").write_bytes(TEXT.encode() + b"\xff")
+    assert read_text(tmp_path / "file") == TEXT + "\ufffd"
+    (tmp_path / "file").write_bytes("„Maß“ für Höhe".encode("cp1252"))
+    assert read_text(tmp_path / "file") == "„Maß“ für Höhe"

@@ -95,6 +95,15 @@ def test_a_scenario_reads_alike_however_it_was_saved(tmp_path, encoding):
     assert hil.load_scenario(tmp_path / "\xe5 b.toml").description == "Troms\xf8"
 
 
+@pytest.mark.parametrize(("encoding", "word"), [("cp1251", "фильтр"), ("gbk", "滤波"), ("cp1253", "φίλτρο")])
+def test_another_code_page_is_refused_only_where_it_garbles_a_value(tmp_path, encoding, word):
+    (tmp_path / "s.toml").write_bytes(f'description = "{word}"  # {word}\n{SOUND}'.encode(encoding))
+    assert hil.load_scenario(tmp_path / "s.toml").duration == 60
+    (tmp_path / "s.toml").write_bytes(f'{SOUND}[dut]\ncommand = "cat {word}"'.encode(encoding))
+    with pytest.raises(hil.InputError, match=r"s.toml: dut.command: .* save the file as UTF-8"):
+        hil.load_scenario(tmp_path / "s.toml")
+
+
 @pytest.mark.parametrize(
     ("shorthand", "keys"),
     [
