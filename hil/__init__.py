@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from hil.errors import InputError, RigError
     from hil.faults.fault import Fault, FrameFault, Injection, SensorFault
     from hil.files.schema import InputFile
-    from hil.files.table import read_table
     from hil.link.line import Burst
     from hil.recording.recording import Recording
     from hil.runner.outcome import Run
@@ -50,7 +49,6 @@ __all__ = [
     "Site",
     "load_scenario",
     "open_run",
-    "read_table",
     "run",
     "strategies",
 ]
@@ -64,7 +62,6 @@ _HOMES = {
     "errors": ("InputError", "RigError"),
     "faults.fault": ("Fault", "FrameFault", "Injection", "SensorFault"),
     "files.schema": ("InputFile",),
-    "files.table": ("read_table",),
     "link.line": ("Burst",),
     "recording.recording": ("Recording",),
     "runner.outcome": ("Run",),

@@ -13,12 +13,12 @@ from hil.campaign.job import Job, Workers
 from hil.campaign.outputs import DERIVED, write_outputs
 from hil.campaign.plan import Plan, run_command
 from hil.campaign.pool import LocalWorkers, usable_cores
-from hil.campaign.scenario_file import scenario_text
 from hil.campaign.store import Failures, Manifest, Rules, Variant
 from hil.campaign.summary import Summary
 from hil.checks.finding import Verdict
 from hil.errors import InputError
 from hil.runner.folder import claimed, writing
+from hil.scenario.save import scenario_text
 
 Progress = Callable[[str, float, float], None]
 """Gets a label, the number of runs that are done and the number of all."""

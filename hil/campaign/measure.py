@@ -27,8 +27,8 @@ def row_of(run: Run, variant: int) -> Row:
         with suppress(CannotJudge):
             nees, over_time = _nees(recording)
     problems = [
-        *map(text.sentence, text.problems(recording, run._judgement)),
-        *(f"INCONCLUSIVE {doubt}" for doubt in run._judgement.doubts),
+        *map(text.sentence, text.problems(recording, run.judgement)),
+        *(f"INCONCLUSIVE {doubt}" for doubt in run.judgement.doubts),
     ]
     shown = tuple(each[:_PROBLEM_COLUMNS] for each in problems[:_MOST_PROBLEMS])
     return Row(variant, run.seed, run.verdict, figures, nees, over_time, shown)

@@ -25,5 +25,5 @@ def report(
     else:
         done = open_run(run)
         beside = run / "report.html" if run.is_dir() else run.with_suffix(".html")
-        path = replace_page(out or beside, run_page(done.recording, done._judgement))
+        path = replace_page(out or beside, run_page(done.recording, done.judgement))
     print(printable(f"Wrote {path}"))

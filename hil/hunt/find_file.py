@@ -5,11 +5,11 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from hil.campaign.scenario_file import scenario_text
 from hil.errors import InputError
 from hil.faults.shorthand import as_shorthand
 from hil.hunt.trials import Schedule
 from hil.scenario.load import revised
+from hil.scenario.save import scenario_text
 from hil.scenario.scenario import Scenario
 
 

@@ -29,7 +29,7 @@ class Run:
         self, recording: Recording, judgement: Judgement, folder: Path | None, interrupted: bool = False
     ) -> None:
         self.recording = recording
-        self._judgement = judgement
+        self.judgement = judgement
         self.interrupted = interrupted
         self.folder = folder
         """Where its files are; None if they were not kept."""
@@ -39,7 +39,7 @@ class Run:
 
     @property
     def verdict(self) -> Verdict:
-        return self._judgement.verdict
+        return self.judgement.verdict
 
     @property
     def passed(self) -> bool:
@@ -52,7 +52,7 @@ class Run:
     @property
     def checks(self) -> tuple[Finding, ...]:
         """One finding for each limit."""
-        return self._judgement.findings
+        return self.judgement.findings
 
     @property
     def failures(self) -> tuple[Finding, ...]:
@@ -85,7 +85,7 @@ class Run:
 
     def summary(self) -> str:
         """What `hil run` prints."""
-        recording, judgement = self.recording, self._judgement
+        recording, judgement = self.recording, self.judgement
         paragraphs = [
             [text.heading(recording), *text.notes(recording)],
             text.table(judgement),
@@ -98,7 +98,7 @@ class Run:
         """Raises AssertionError if the DUT failed, and RigError if the run could not be judged."""
         __tracebackhide__ = True
         if not self.passed:
-            recording, judgement = self.recording, self._judgement
+            recording, judgement = self.recording, self.judgement
             lines = [text.heading(recording), *text.notes(recording), *text.evidence(recording, judgement)]
             message = "\n".join([*lines, *text.closing(recording, judgement, self.folder)])
             raise AssertionError(message) if self.verdict == "fail" else RigError(message)

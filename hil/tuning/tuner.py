@@ -11,12 +11,12 @@ from hil.campaign.job import Job, Workers
 from hil.campaign.outputs import write_json, write_table
 from hil.campaign.plan import Plan, Point, ask_hil_filter, refuse_unless_runnable, run_command
 from hil.campaign.row import Row
-from hil.campaign.scenario_file import scenario_text
 from hil.campaign.statistics import nees_bounds
 from hil.campaign.summary import figure_names
 from hil.errors import InputError, unknown
 from hil.runner.folder import claimed, writing
 from hil.scenario.load import revised
+from hil.scenario.save import scenario_text
 from hil.scenario.scenario import Scenario
 from hil.tuning.outcome import Outcome, Unseen, conclude, unseen_figures
 from hil.tuning.parameters import Parameter, Values, starting_values, wired, with_values

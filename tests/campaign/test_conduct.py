@@ -19,11 +19,11 @@ from hil.campaign.outputs import write_outputs, write_report
 from hil.campaign.plan import Plan, grid, split_values
 from hil.campaign.pool import LocalWorkers
 from hil.campaign.row import Figure, Row
-from hil.campaign.scenario_file import scenario_text
 from hil.campaign.store import Manifest, Rules, Variant, append_rows
 from hil.campaign.text import summary_text
 from hil.errors import InputError
 from hil.scenario.load import built_in_scenarios, revised
+from hil.scenario.save import scenario_text
 from tests.campaign.project import DUT, TRACK, campaign, stored
 from tests.support.command import ENVIRONMENT
 
