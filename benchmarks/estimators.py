@@ -1,4 +1,4 @@
-"""Every estimator on the same bytes. `python benchmarks/estimators.py --write` puts the table into its page."""
+"""Every estimator on the same bytes. `python -m benchmarks.estimators --write` puts the table into its page."""
 
 import os
 
@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.harness import QUICK, size
 from filters import estimators
 from filters.studies.voyage import Capture, Passage, rms
 from hil.scenario.load import load_scenario
 
-SEEDS = range(1, 11)
-SETTLED_S, DROPOUT_S, END_S = 100, 160, 180
+SEEDS = range(1, size(10, 1) + 1)
+SETTLED_S, DROPOUT_S, END_S = size(100, 4), size(160, 6), size(180, 8)
 PAGE = Path(__file__).parents[1] / "docs/estimators.md"
 HEADER = ("estimator", "aid", "position, m", "velocity, m/s", "drift in 20 s, m", "consistency", "CPU a frame, µs")
 
@@ -79,16 +80,9 @@ def rows() -> list[tuple[str, ...]]:
     ]
 
 
-def measure() -> list[tuple[str, str]]:
-    return [
-        (f"{name} on {aid}", "; ".join(f"{title}: {cell}" for title, cell in zip(HEADER[2:], cells, strict=True)))
-        for name, aid, *cells in rows()
-    ]
-
-
 if __name__ == "__main__":
     table = "".join(f"| {' | '.join(line)} |\n" for line in (HEADER, ["---"] * len(HEADER), *rows()))
     print(table, end="")
-    if "--write" in sys.argv:
+    if "--write" in sys.argv and not QUICK:
         page = re.sub(r"(?s)(?<=<!-- comparison -->\n).*?(?=<!-- end -->)", table, PAGE.read_text("utf-8"), count=1)
         PAGE.write_text(page, "utf-8")

@@ -10,11 +10,12 @@ import time
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
+from benchmarks.harness import show, size
 from filters.published.franco import augmented_transition
 from filters.studies import monte_carlo
 
-RUNS, STEPS = 1000, 4000
-ROUNDS, ROUND_STEPS = 5, 500
+RUNS, STEPS = size(1000, 20), size(4000, 100)
+ROUNDS, ROUND_STEPS = size(5, 1), size(500, 100)
 
 
 def full_study_s() -> tuple[float, float]:
@@ -58,5 +59,4 @@ def measure() -> list[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    for label, figure in measure():
-        print(f"{label}: {figure}")
+    show(measure())
