@@ -1,6 +1,7 @@
 """The config file: the installation, the choice of estimator and its tuning."""
 
 import codecs
+import logging
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,8 @@ from filters.installation import ZERO, Device, Origin, Setup, Vehicle
 from filters.settings import ConfigError, as_table, keys_of, not_among, read, refuse_unknown, within
 from hil.nav.quaternion import Triple
 
+log = logging.getLogger(__name__)
+
 VERSION = 1
 ROLES = ("imu", "gps", "beacons", "dvl")
 
@@ -25,7 +28,7 @@ class Options:
     estimator: str = estimators.DEFAULT
     """`--estimator` overrides it."""
     vehicle: Vehicle = "none"
-    """What the estimator may assume of the motion: `none`, `boat` or `car`."""
+    """What `eskf` may assume of the motion: `none`, `boat` or `car`."""
     output: Literal["json", "nmea"] = "json"
     """`json` or `nmea`. `--output` overrides it."""
     nmea_hz: float = within(1.0, 0.01, 100)
@@ -80,8 +83,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"line {line} is not UTF-8; save the file as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:  # a TOMLDecodeError, or a number with thousands of digits
         raise ConfigError(f"not valid TOML: {error}") from None
+    except RecursionError:
+        raise ConfigError("nested too deeply") from None
 
 
 def _origin(table: Any) -> Origin | None:
@@ -101,6 +106,11 @@ def _with_devices(setup: Setup, tables: Mapping[str, Any], roles: Sequence[str])
         role = as_table(table, place[:-1]).get("role", name)
         if "role" not in table and role not in ROLES:
             raise ConfigError(f"{place[:-1]}: has no role, and there is {not_among('role', name, ROLES)}")
+        if role not in ROLES:
+            # It may be a device of the user's own, which the rig lists too.
+            log.warning("%s: passed over, since there is %s", place[:-1], not_among("role", role, ROLES))
+        elif role in devices:
+            log.warning("%s: passed over, since an earlier table describes the %s", place[:-1], role)
         if role not in roles or role in devices:
             continue
         refuse_unknown(table, [*keys_of(Device), "model", "role", "beacons"], place)

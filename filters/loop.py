@@ -13,6 +13,7 @@ from filters.config import Config
 from filters.output import NmeaWriter, json_line
 from filters.pipeline import Pipeline
 from filters.port import Port
+from filters.settings import ConfigError
 
 _STDOUT = 1
 _IMU_PERIOD_S = 0.013
@@ -92,6 +93,9 @@ class _Loop:
             while data:
                 data = data[os.write(_STDOUT, data) :]
         except OSError as error:
-            if error.errno == errno.EIO:  # how a terminal says that its other end is closed
+            if error.errno in (
+                errno.EPIPE,
+                errno.EIO,
+            ):  # the second is how a terminal says that its other end is closed
                 raise BrokenPipeError from None
-            raise
+            raise ConfigError(f"cannot write to stdout: {error.strerror}") from None

@@ -18,7 +18,7 @@ _CHUNK = 4096
 
 
 class Port:
-    """Never blocks. Call `read` when `descriptor` is readable, and at `due_s`."""
+    """Call `read` when `descriptor` is readable, and at `due_s`. Only closing or connecting a network port blocks."""
 
     def __init__(self, role: str, url: str, baud: int) -> None:
         self._role, self._url, self._baud = role, url, baud

@@ -13,7 +13,7 @@ import pynmea2
 import pytest
 
 import hil
-from filters.config import load_config
+from filters.config import load_config, parse_config
 from filters.settings import ConfigError
 from hil.wire import nmea
 from tests.support.command import BIN
@@ -63,6 +63,14 @@ def test_it_writes_nmea_and_ends_quietly_when_nobody_reads():
         process.stdout.close()
         assert process.wait(timeout=60) == 0
         assert "Traceback" not in process.stderr.read()
+
+
+def test_it_says_when_its_output_cannot_be_written():
+    with open(os.devnull, "rb") as unwritable:  # noqa: PTH123
+        command = [BIN / "hil-filter", "--gps", "loop://"]
+        done = subprocess.run(command, stdout=unwritable, stderr=subprocess.PIPE, text=True, timeout=60)
+    assert done.returncode == 2
+    assert done.stderr.endswith("hil-filter: cannot write to stdout: Bad file descriptor\n")
 
 
 def test_it_reopens_ports_that_vanish_and_never_stops_reporting():
@@ -120,6 +128,8 @@ def test_bad_usage(arguments, message):
         ("[devices.gps]\nleverarm = [1, 2, 3]", 'did you mean "lever_arm"?'),
         ("[devices.gsp]\nbaud = 9600", 'did you mean "gps"?'),
         ("vehicle = ", "not valid TOML"),
+        pytest.param("gate = " + "1" * 5000, "not valid TOML", id="a huge number"),
+        pytest.param("gate = " + "[" * 5000, "nested too deeply", id="deep nesting"),
     ],
 )
 def test_a_bad_config_names_its_file_key_and_cause(tmp_path, text, message):
@@ -127,6 +137,17 @@ def test_a_bad_config_names_its_file_key_and_cause(tmp_path, text, message):
     with pytest.raises(ConfigError, match=r"^\S+filter\.toml: ") as caught:
         load_config(path, ["gps"], None, None)
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("role", "reason"), [("gsp", 'no role "gsp"; did you mean "gps"?'), ("gps", "an earlier table describes the gps")]
+)
+def test_it_says_when_it_passes_over_a_device(caplog, role, reason):
+    devices = {"gps": {"baud": 9600}, "stern": {"role": role, "baud": 19200}}
+    assert parse_config({"devices": devices}, ["gps"]).setup.devices["gps"].baud == 9600
+    (message,) = caplog.messages
+    assert message.startswith("devices.stern: passed over")
+    assert message.endswith(reason)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
