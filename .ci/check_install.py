@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 BOUND_S = 600
 
 
@@ -52,9 +53,23 @@ def try_install(folder: Path, version: str, requirements: list[str]) -> str:
     return f"{folder.name}: boat-dropout passes in lockstep on {call(python, '--version', cwd=folder).strip()}"
 
 
+def try_extras(python: Path, source: Path) -> str:
+    """From the project's folder as the docs say, each at its lower bound and beside the other oldest dependencies."""
+    extras = PROJECT["optional-dependencies"]
+    oldest = [each.replace(">=", "==") for requirements in extras.values() for each in requirements]
+    pip = [sys.executable, "-m", "pip", "--python", python]
+    call(*pip, "install", "--quiet", "--no-compile", f".[{','.join(extras)}]", *oldest, cwd=source)
+    call(
+        python,
+        "-c",
+        "import distributed, optuna, filters.studies.optimise, sklearn.gaussian_process",
+        cwd=python.parent,
+    )
+    return f"extras: {', '.join(oldest)} install and load"
+
+
 def main() -> None:
-    dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    oldest = [each.replace(">=", "==") for each in dependencies]
+    oldest = [each.replace(">=", "==") for each in PROJECT["dependencies"]]
     with tempfile.TemporaryDirectory(prefix="navhil-install-") as name, ThreadPoolExecutor(2) as pool:
         scratch = Path(name)
         call("git", "clone", "--quiet", ROOT, "source", cwd=scratch)
@@ -64,8 +79,11 @@ def main() -> None:
             (scratch / "sdist", "3.12", [str(next(scratch.glob("*.tar.gz")))]),
             (scratch / "git", "3.13", [f"git+{(scratch / 'source').as_uri()}"]),
         ]
-        for line in pool.map(lambda way: try_install(*way), ways):
-            print(line, flush=True)
+        installs = [pool.submit(try_install, *way) for way in ways]
+        installs[0].result()
+        installs.append(pool.submit(try_extras, scratch / "wheel" / "env" / "bin" / "python", scratch / "source"))
+        for install in installs:
+            print(install.result(), flush=True)
 
 
 if __name__ == "__main__":

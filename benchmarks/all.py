@@ -1,8 +1,7 @@
-"""`make bench`: every speed figure from one run. Name some of the benchmarks to run only those."""
+"""`make bench`: every speed figure from one run. BENCH_ARGS may name some of the benchmarks, and --quick."""
 
 import subprocess
 import sys
-from pathlib import Path
 
 BENCHMARKS = (
     "rig_cost",
@@ -16,6 +15,7 @@ BENCHMARKS = (
 )
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or BENCHMARKS:
+    options = [word for word in sys.argv[1:] if word.startswith("-")]
+    for name in [word for word in sys.argv[1:] if word not in options] or BENCHMARKS:
         # Each in a process of its own, so that one's memory does not count towards the next.
-        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True, timeout=1800)
+        subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *options], check=True, timeout=1800)

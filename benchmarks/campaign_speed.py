@@ -2,8 +2,6 @@
 
 In lockstep the rig and its DUT take turns, so one run keeps one core busy and two cores hold two runs. Each campaign
 is confined to its cores, so that the one-core figure does not borrow the other core for its DUT.
-
-Usage: campaign_speed.py [SEEDS]. With fewer than ten seeds the memory is left out; 1 only shows that the script works.
 """
 
 import os
@@ -13,7 +11,9 @@ import tempfile
 import time
 from pathlib import Path
 
-SEEDS = 200
+from benchmarks.harness import show, size
+
+SEEDS = size(200, 1)
 SCENARIO = """
 duration = 20
 trajectory = { kind = "circle", radius = 50, speed = 2 }
@@ -48,7 +48,7 @@ def _campaign(folder: Path, seeds: int, cores: list[int]) -> tuple[float, float]
     return time.perf_counter() - began, int(done.stdout.split()[-1]) / 1024
 
 
-def measure(seeds: int = SEEDS) -> list[tuple[str, str]]:
+def measure() -> list[tuple[str, str]]:
     cores = sorted(os.sched_getaffinity(0))[:2]
     if len(cores) < 2:
         return [("campaign on two cores against one", "not measured: this machine has one core")]
@@ -56,16 +56,15 @@ def measure(seeds: int = SEEDS) -> list[tuple[str, str]]:
         folder = Path(name)
         (folder / "trip.toml").write_text(SCENARIO)
         (folder / "follow.py").write_text(DUT)
-        one_s, _ = _campaign(folder, seeds, cores[:1])
-        two_s, large_mb = _campaign(folder, seeds, cores)
+        one_s, _ = _campaign(folder, SEEDS, cores[:1])
+        two_s, large_mb = _campaign(folder, SEEDS, cores)
         speed = f"{one_s / two_s:.2f} times ({two_s:.1f} s, {one_s:.1f} s)"
-        figures = [(f"{seeds} seeds on two cores against one", speed)]
-        if few := seeds // 10:
+        figures = [(f"{SEEDS} seeds on two cores against one", speed)]
+        if few := SEEDS // 10:
             memory = f"{_campaign(folder, few, cores)[1]:.1f} MB, {large_mb:.1f} MB"
-            figures.append((f"coordinator's peak memory at {few} and {seeds} runs", memory))
+            figures.append((f"coordinator's peak memory at {few} and {SEEDS} runs", memory))
     return figures
 
 
 if __name__ == "__main__":
-    for label, figure in measure(*map(int, sys.argv[1:])):
-        print(f"{label}: {figure}")
+    show(measure())

@@ -16,9 +16,7 @@ _CANDIDATES = 2000
 
 def require_scikit_learn() -> None:
     if find_spec("sklearn") is None:
-        raise InputError(
-            "this study's Gaussian process needs scikit-learn: pip install 'navhil[studies]'"
-        )
+        raise InputError("this study's Gaussian process needs scikit-learn: pip install 'navhil[studies]'")
 
 
 def minimise(

@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 import hil as navhil
 from tests.support.command import hil_command
-from tests.support.docs import readme_filter
+from tests.support.docs import MAKE, ROOT, blocks, readme_filter, run_in_shell
 
 SHORT_BOAT = {
     "duration": 20,
@@ -17,28 +18,42 @@ SHORT_BOAT = {
 }
 
 
+def assert_the_readme_shows(printed):
+    def rows(text):
+        return re.findall(r"^PASS +(\w+) +(\S+) +([\d.]+)[ a-zA-Z]* +([<>]=) ([\d.]+)", text, re.MULTILINE)
+
+    shown = next(text for _, language, text in blocks(ROOT / "README.md") if language == "text")
+    assert printed.splitlines()[-1] == shown.splitlines()[-1]
+    assert len(rows(shown)) == 12
+    for (*words, value, sign, limit), real in zip(rows(shown), rows(printed), strict=True):
+        assert (*words, sign) == (*real[:2], real[3])
+        # Another processor rounds otherwise.
+        assert (float(value), float(limit)) == pytest.approx((float(real[2]), float(real[4])), rel=0.02)
+
+
 def test_the_demo_passes_in_all_four_families_and_leaves_its_run_folder(tmp_path):
-    done = hil_command("run", "boat-dropout", "--out", tmp_path / "run")
-    assert done.returncode == 0, done.stdout
-    result = json.loads((tmp_path / "run" / "result.json").read_text())
+    printed = run_in_shell(f"{MAKE} --silent demo", tmp_path, tmp_path)
+    assert_the_readme_shows(printed)
+    folder = tmp_path / "runs" / "demo"
+    result = json.loads((folder / "result.json").read_text())
     assert (result["format"], result["verdict"], result["seed"], result["clock"]) == (1, "pass", 1, "lockstep")
     assert {check["family"] for check in result["checks"]} == {"timing", "dropout", "checksum", "accuracy"}
     assert [(f["kind"], f["device"], f["fired"]) for f in result["faults"]] == [("no-fix", "gps", 20)]
 
     # The figure once more, from the two CSV files and with none of the rig's code.
-    truth, estimates = (pd.read_csv(tmp_path / "run" / f"{name}.csv") for name in ("truth", "estimates"))
+    truth, estimates = (pd.read_csv(folder / f"{name}.csv") for name in ("truth", "estimates"))
     judged = estimates[(estimates.t >= 30) & ~estimates.t.between(100, 130)]
     errors = [judged[axis] - np.interp(judged.t, truth.t, truth[axis]) for axis in ("north", "east")]
     stated = next(check["value"] for check in result["checks"] if check["name"] == "position.rms")
     assert stated == pytest.approx(np.sqrt(np.mean(np.hypot(*errors) ** 2)), rel=1e-3)
     assert abs(np.ptp(np.unwrap(truth.yaw_deg[truth.t.between(100, 120)], period=360))) > 60
 
-    again = hil_command("check", tmp_path / "run")
-    assert (again.returncode, again.stdout) == (0, done.stdout)
-    stricter = hil_command("check", tmp_path / "run", "--limit", "dropout.max_error=0.01")
+    again = hil_command("check", "runs/demo", cwd=tmp_path)
+    assert (again.returncode, again.stdout) == (0, printed)
+    stricter = hil_command("check", folder, "--limit", "dropout.max_error=0.01")
     assert stricter.returncode == 1
     assert "(during no-fix on gps, 100-120 s)" in stricter.stdout
-    assert f"Repeat: hil check {tmp_path / 'run'} --limit=dropout.max_error=0.01" in stricter.stdout
+    assert f"Repeat: hil check {folder} --limit=dropout.max_error=0.01" in stricter.stdout
 
 
 def test_a_seed_gives_the_same_estimates_byte_for_byte(hil):

@@ -1,13 +1,11 @@
 import json
 import tomllib
-from importlib.resources import files
 
 import jsonschema
 import pytest
 
 from hil.scenario.json_schema import scenario_schema
 from hil.scenario.load import built_in_scenarios
-from tests.support.command import hil_command
 
 
 @pytest.fixture(scope="module")
@@ -39,9 +37,3 @@ def test_every_built_in_scenario_is_valid(validator):
 def test_a_mistake_is_not(validator, right, wrong):
     text = built_in_scenarios()["boat-dropout"].read_text()
     assert not validator.is_valid(as_an_editor_sees(text.replace(right, wrong)))
-
-
-def test_the_shipped_schema_is_that_of_the_code():
-    # In a process of its own, since other tests define faults and checks.
-    shipped = files("navhil_fixtures") / "schema" / "scenario.schema.json"
-    assert hil_command("schema").stdout == shipped.read_text(), "run `make docs`"

@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import subprocess
+import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,8 @@ from tests.support.command import ENVIRONMENT
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# With the environment that runs the tests, taken as it is.
+MAKE = f"make -f '{ROOT}/Makefile' VENV='{sys.prefix}' -o '{sys.prefix}/installed' -o '{sys.prefix}/installed-dev'"
 _BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n+)?```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
 
