@@ -46,7 +46,7 @@ def run_in_shell(script, folder, home, **variables):
             shell.wait(300)
         finally:
             with suppress(ProcessLookupError):
-                os.killpg(shell.pid, signal.SIGTERM)
+                os.killpg(shell.pid, signal.SIGKILL)
         output.seek(0)
         printed = output.read()
     assert shell.returncode == 0, f"{script}\n{printed}"
