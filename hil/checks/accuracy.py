@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hil.checks import errors as measure
-from hil.checks.check import Check
+from hil.checks.check import CannotJudge, Check
 from hil.checks.errors import Errors, Quantity, all_errors, errors_in, percentile, rms
 from hil.checks.finding import Finding
 from hil.checks.outages import touches_dropout
@@ -138,10 +138,29 @@ class Tilt(AngleErrorCheck):
 
 
 class Heading(AngleErrorCheck):
-    """The error in yaw, the short way round."""
+    """The error in yaw, the short way round, while the true pitch is within 75 degrees."""
 
     kind = "heading"
     quantity = measure.HEADING
+
+
+class Sanity(Check):
+    """No position may be absurdly far off, not even the first ones or those in a dropout."""
+
+    kind = "sanity"
+    family = "accuracy"
+    limits: ClassVar = {"max": "m"}
+
+    max: NonNegative | None = None
+    """Limit on the largest horizontal error, m."""
+
+    def judge(self, recording: Recording) -> Iterator[Finding]:
+        window = self.window(recording)
+        errors = all_errors(recording, measure.POSITION).between(*window)
+        if not len(errors):
+            raise CannotJudge("no estimate falls into the window")
+        value, t = errors.size.max(), float(errors.t[np.argmax(errors.size)])
+        yield self.compare("max", value, could_be=(errors.least.max(), value), t=t, window=window)
 
 
 class Convergence(Check):

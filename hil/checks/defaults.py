@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hil.checks.check import Check
-from hil.checks.errors import HEADING, POSITION, TILT, VELOCITY, Quantity, rms
+from hil.checks.errors import HEADING, POSITION, TILT, VELOCITY, VERTICAL, Quantity, has_a_heading, rms
 from hil.checks.outages import SETTLING_S, data_begin_s, outages
 from hil.checks.raw_gps import raw_errors
 from hil.recording.recording import Recording
@@ -19,6 +19,8 @@ _AIDS = {"gps": (10.0, 1.0), "beacons": (1.0, 0.25)}
 _VELOCITY_RMS_M_S, _VELOCITY_AGE_S = 1.0, 1.5
 _STARTUP_S, _STARTUP_SHARE = 60.0, 0.75
 _RECOVERY_S = 10.0
+_ABSURD_M, _WORST_DRIFT_M_S2 = 1000.0, 1.0  # as from a tilt of six degrees
+_VERTICAL_RMS_M = 150.0  # more than the geoid lies anywhere from the ellipsoid
 
 
 def default_checks(recording: Recording) -> list[Check]:
@@ -31,7 +33,8 @@ class _Fitting:
         self._devices = {name: device for name, device in recording.header.devices.items() if device.connected}
         self._roles = {device.role for device in self._devices.values()}
         self._outages = outages(recording)
-        begin_s = min(data_begin_s(recording), self._duration_s)
+        self._times = np.linspace(0, self._duration_s, 1000)[1:-1]
+        self._begin_s = begin_s = min(data_begin_s(recording), self._duration_s)
         self._ready_by_s = begin_s + min(_STARTUP_S, _STARTUP_SHARE * (self._duration_s - begin_s))
 
     def tables(self) -> Iterator[Table]:
@@ -40,12 +43,20 @@ class _Fitting:
         yield {"kind": "rate", "max_gap": 3.0, **self._settled()}
         if aided:
             yield from self._position()
+        if aided and self._reports(POSITION):
+            yield {"kind": "sanity", "max": _tidy(self._absurd_m())}
+        if "gps" in self._roles and self._reports(VERTICAL):
+            yield {
+                "kind": "vertical",
+                "rms": _tidy(_VERTICAL_RMS_M + self._true_rate(VERTICAL)),
+                **self._settled(VERTICAL),
+            }
         if self._reports(VELOCITY) and (aided or "dvl" in self._roles):
             limit = _VELOCITY_RMS_M_S + _VELOCITY_AGE_S * self._true_rate(VELOCITY)
             yield {"kind": "velocity", "rms": _tidy(limit), **self._settled(VELOCITY)}
         if "imu" in self._roles and self._reports(TILT):
             yield {"kind": "tilt", "rms_deg": 5.0, **self._settled(TILT)}
-        if "imu" in self._roles and self._reports(HEADING):
+        if "imu" in self._roles and self._reports(HEADING) and has_a_heading(self._recording, self._times).mean() > 0.5:
             yield {"kind": "heading", "rms_deg": 15.0, **self._settled(HEADING)}
         if any(device.can_be_forged for device in self._devices.values()):
             yield {"kind": "checksum"}
@@ -64,6 +75,13 @@ class _Fitting:
         if states_sigmas and all(settings.get(name, {}).get("noise", True) for name in self._devices):
             yield {"kind": "consistency", "caution": 10.0, **self._settled(POSITION)}
 
+    def _absurd_m(self) -> float:
+        """Beyond what comes of starting at the origin, or of standing still or drifting while there is no fix."""
+        unaided_s = max([self._begin_s, *(outage.end - outage.start for outage in self._outages)]) + SETTLING_S
+        place, velocity = (self._recording.truth.or_zero_at(self._times, *each.keys) for each in (POSITION, VELOCITY))
+        travel_m = np.linalg.norm(place[0]) + np.linalg.norm(velocity, axis=1).max() * unaided_s
+        return float(_ABSURD_M + travel_m + _WORST_DRIFT_M_S2 * unaided_s**2 / 2)
+
     def _reports(self, quantity: Quantity) -> bool:
         return bool(self._recording.estimates.usable(*quantity.keys).any())
 
@@ -76,7 +94,7 @@ class _Fitting:
         return {"from": float(np.floor(10 * start_s) / 10), "outside_dropouts": True}
 
     def _true_rate(self, quantity: Quantity) -> float:
-        rates = self._recording.truth.rate_at(np.linspace(0, self._duration_s, 1000)[1:-1], *quantity.keys)
+        rates = self._recording.truth.rate_at(self._times, *quantity.keys)
         return rms(np.linalg.norm(np.nan_to_num(rates), axis=1))
 
     def _undisturbed_gps_rms(self) -> float:

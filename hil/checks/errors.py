@@ -20,6 +20,7 @@ _SLOWEST_PERIOD_S = 2.0
 _FASTEST_HOLD_S = 0.01
 _LATE_START_S = 2.0
 _LEAST_SHARE = 0.25
+_STEEPEST_HEADING_DEG = 75.0
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,14 @@ def errors_in(
         errors = errors[~touches_dropout(recording, errors.t, errors.t)]
     if not len(errors):
         raise CannotJudge("no estimate falls into the window" + (", outside dropouts" if outside_dropouts else ""))
+    if quantity is HEADING and not len(errors := errors[has_a_heading(recording, errors.t)]):
+        raise CannotJudge("the vehicle points up or down all the time, so it has no heading; judge its attitude")
     return errors
+
+
+def has_a_heading(recording: Recording, t: Array) -> Mask:
+    """Near the vertical, the least error in tilt turns the yaw by any amount."""
+    return abs(recording.truth.or_zero_at(t, "pitch_deg")[:, 0]) < _STEEPEST_HEADING_DEG
 
 
 def from_first_estimate(recording: Recording, first_s: float, window: tuple[float, float], what: str) -> float:

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from hil.nav.earth import Array
 
+_UPRIGHT = 1e-8  # the cosine of a pitch at which roll and yaw would come from rounding errors
+
 
 def wrap(angle: Any) -> Any:
     """The same angle in [-pi, pi)."""
@@ -25,10 +27,14 @@ def euler_to_matrix(roll_pitch_yaw: ArrayLike) -> Array:
 
 
 def matrix_to_euler(mat_nb: Array) -> Array:
-    """Roll, pitch and yaw, shape (..., 3)."""
-    roll = np.arctan2(mat_nb[..., 2, 1], mat_nb[..., 2, 2])
-    pitch = np.arctan2(-mat_nb[..., 2, 0], np.hypot(mat_nb[..., 2, 1], mat_nb[..., 2, 2]))
-    return np.stack([roll, pitch, np.arctan2(mat_nb[..., 1, 0], mat_nb[..., 0, 0])], axis=-1)
+    """Roll, pitch and yaw, shape (..., 3). Pointing straight up or down, where roll and yaw are one turn, it is yaw."""
+    level = np.hypot(mat_nb[..., 2, 1], mat_nb[..., 2, 2])
+    upright = level < _UPRIGHT
+    roll = np.where(upright, 0.0, np.arctan2(mat_nb[..., 2, 1], mat_nb[..., 2, 2]))
+    yaw = np.arctan2(mat_nb[..., 1, 0], mat_nb[..., 0, 0])
+    if upright.any():
+        yaw = np.where(upright, np.arctan2(-mat_nb[..., 0, 1], mat_nb[..., 1, 1]), yaw)
+    return np.stack([roll, np.arctan2(-mat_nb[..., 2, 0], level), yaw], axis=-1)
 
 
 def rotate(mat: Array, vector: Array) -> Array:

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.nav.earth import Array, TangentPlane
-from hil.nav.rotation import matrix_to_euler
+from hil.nav.rotation import euler_to_matrix, matrix_to_euler
 from hil.truth.state import Truth
 
 COLUMNS = ("t", "north", "east", "down", "vn", "ve", "vd", "roll_deg", "pitch_deg", "yaw_deg")
@@ -17,6 +18,8 @@ COLUMNS = ("t", "north", "east", "down", "vn", "ve", "vd", "roll_deg", "pitch_de
 _RATE_HZ = 100
 _MOST_ROWS = 1_000_000
 _BLOCK_ROWS = 4000
+_ANGLES = COLUMNS[-3:]
+_SWERVE_DEG = 5.0
 
 
 class Track:
@@ -49,7 +52,10 @@ class Track:
     def at(self, t: Array, *keys: str) -> Array:
         """Shape (len(t), len(keys)). Angles run on past 180 degrees, and what is unknown is NaN."""
         known, blank = self._smooth, np.full(len(t), np.nan)
-        return np.column_stack([np.interp(t, known["t"], known[key]) if key in known else blank for key in keys])
+        columns = {key: np.interp(t, known["t"], known[key]) if key in known else blank for key in keys}
+        if not columns.keys().isdisjoint(_ANGLES) and self._swerves.any():
+            self._join_as_rotations(t, columns)
+        return np.column_stack([columns[key] for key in keys])
 
     def or_zero_at(self, t: Array, *keys: str) -> Array:
         """For changing the frame of something else: where nothing better is known, level and at the origin."""
@@ -65,6 +71,26 @@ class Track:
         height = height if self.knows("down") else np.full(len(self.rows), np.nan)
         columns = dict(zip(COLUMNS, self.rows.T, strict=True))
         return {"t": columns.pop("t"), "lat": lat, "lon": lon, "height": height, **columns}
+
+    def _join_as_rotations(self, t: Array, columns: dict[str, Array]) -> None:
+        """Near a pitch of 90 degrees roll and yaw leap while the body turns gently, so straight lines will not do."""
+        times = self._smooth["t"]
+        before = np.clip(np.searchsorted(times, t) - 1, 0, len(times) - 2)
+        which = self._swerves[before]
+        before = before[which]
+        share = np.clip((t[which] - times[before]) / (times[before + 1] - times[before]), 0, 1)[:, None, None]
+        first, second = (euler_to_matrix(np.radians(self.rows[each, -3:])) for each in (before, before + 1))
+        left, _, right = np.linalg.svd(first + share * (second - first))
+        for key, angle in zip(_ANGLES, np.degrees(matrix_to_euler(left @ right)).T, strict=True):
+            if key in columns:
+                columns[key][which] = angle + 360 * np.round((columns[key][which] - angle) / 360)
+
+    @cached_property
+    def _swerves(self) -> NDArray[np.bool_]:
+        """For each step between two rows."""
+        if not self.knows(*_ANGLES):
+            return np.zeros(0, dtype=bool)
+        return np.maximum(*(abs(np.diff(self._smooth[key])) for key in ("roll_deg", "yaw_deg"))) > _SWERVE_DEG
 
     @cached_property
     def _smooth(self) -> dict[str, Array]:

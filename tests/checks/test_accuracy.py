@@ -3,9 +3,11 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.spatial.transform import Rotation
 
 from hil.checks.raw_gps import raw_errors
-from tests.checks.recordings import add_gga, circling, every, finding, findings, northwards, recording
+from hil.nav.rotation import matrix_to_euler
+from tests.checks.recordings import add_gga, by_default, circling, every, finding, findings, northwards, recording
 
 TIMES = every(0.1)
 
@@ -165,3 +167,43 @@ def test_convergence_is_when_the_error_stays_small(error, keys, expected):
 
 def test_a_late_starter_has_converged_no_sooner_than_it_starts():
     assert finding(recording(every(0.1, start=33)), "convergence", error=5, within=20).value == 33
+
+
+@pytest.mark.parametrize("lean_deg", [0, 0.01, 0.5])
+def test_a_loop_through_the_vertical_is_no_error_between_the_truths_samples(lean_deg):
+    def attitude(t):
+        turns = Rotation.from_euler("ZXY", [[30, lean_deg, 90 * each] for each in np.atleast_1d(t)], degrees=True)
+        return dict(
+            zip(("roll_deg", "pitch_deg", "yaw_deg"), np.degrees(matrix_to_euler(turns.as_matrix())).T, strict=True)
+        )
+
+    def estimate(t):
+        return {key: float(value[0]) for key, value in attitude(t).items()}
+
+    made = recording(every(0.0031, end=4), estimate, truth=attitude, duration=4, truth_hz=100)
+    assert finding(made, "attitude", max_deg=0.1).verdict == "pass"
+    assert finding(made, "tilt", max_deg=0.1).verdict == "pass"
+    assert finding(made, "heading", max_deg=0.1).verdict == "pass"
+
+
+def test_a_vehicle_that_points_straight_up_has_an_attitude_and_no_heading():
+    stated = {"north": 0, "east": 0, "roll_deg": 80, "pitch_deg": 89, "yaw_deg": 110}
+    made = recording(every(1), lambda _: stated, truth=lambda _: {"pitch_deg": 90, "yaw_deg": 30})
+    assert finding(made, "attitude", max_deg=2).value == pytest.approx(1, abs=0.01)
+    assert finding(made, "heading", max_deg=2).verdict == "inconclusive"
+    assert by_default(made).verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("estimate", "failed"),
+    [
+        (lambda t: {"north": 2 * (t if not 40 <= t < 60 else 40), "east": 0, "down": 100}, []),
+        (lambda t: {"north": 2 * t, "east": 0} if not 40 <= t < 60 else {"lat": 0, "lon": 0}, ["sanity.max"]),
+        (lambda t: {"north": 2 * t, "east": 0} if t > 5 else {"lat": 0, "lon": 0}, ["sanity.max"]),
+        (lambda t: {"north": 2 * t, "east": 0, "down": 1000}, ["vertical.rms"]),
+    ],
+    ids=["holds its last fix", "0, 0 in the dropout", "0, 0 at the start", "a kilometre too low"],
+)
+def test_the_default_set_lets_nothing_absurd_pass(estimate, failed):
+    judgement = by_default(recording(every(1), estimate, truth=northwards, dropouts=[("gps", 40, 60)]))
+    assert [each.name for each in judgement.findings if each.verdict != "pass"] == failed

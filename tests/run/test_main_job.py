@@ -91,7 +91,18 @@ def test_without_checks_a_default_set_is_fitted_and_named(hil):
     run = hil.run({key: value for key, value in SHORT_BOAT.items() if key != "checks"} | {"duration": 30})
     run.assert_passed()
     kinds = {check.name.partition(".")[0] for check in run.checks}
-    assert kinds == {"startup", "rate", "position", "consistency", "velocity", "tilt", "heading", "checksum"}
+    assert kinds == {
+        "startup",
+        "rate",
+        "position",
+        "sanity",
+        "vertical",
+        "consistency",
+        "velocity",
+        "tilt",
+        "heading",
+        "checksum",
+    }
     assert "default set" in run.summary()
 
 
