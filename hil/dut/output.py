@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterable, Iterator
 
 from hil.dut.estimates import Estimates
-from hil.dut.formats import Columns, Row, join_sentence, reader_for
+from hil.dut.formats import reader_for
+from hil.dut.formats.nmea import join_sentence
+from hil.dut.formats.row import Columns, Row
 
 _LONGEST_LINE_BYTES = 65_536
 _BATCH_ROWS = 8192

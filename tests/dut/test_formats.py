@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hil.dut.formats import is_broken_estimate
 from hil.dut.output import read_output
 from hil.nav.earth import TangentPlane
 
@@ -135,3 +136,18 @@ def test_any_output_reads_without_raising_and_alike_in_any_chunking(pieces, form
     whole, log = read_output([(0, b"".join(pieces))], [], format, None)
     cut, cut_log = read_output([(0, piece) for piece in pieces], [], format, None)
     assert (repr(whole.table()), log) == (repr(cut.table()), cut_log)
+
+
+@pytest.mark.parametrize("lat", ["nan", "-2147483648     nan", "inf"])
+def test_nan_in_a_sentence_is_held_as_infinity_even_beside_a_sound_one(lat):
+    text = nmea("GPGGA,120000.0,3330.0000,S,07045.0000,W,1,09,1.0,10.0,M,30.0,M,,")
+    text += nmea(f"GNRMC,120000.0,A,{lat},S,07045.0000,W,10.0,90.0,010626,,,A")
+    assert [row["lat"] for row in read(text, "nmea")[0]] == [-33.5, math.inf]
+    no_fix = nmea(f"GPGGA,120000.0,{lat},S,nan,W,0,00,nan,nan,M,,M,,") + nmea(f"GPRMC,,V,{lat},S,nan,W,nan,nan,,,,N")
+    assert read(no_fix, "nmea")[0] == []
+
+
+def test_a_sentence_with_a_wrong_checksum_counts_as_an_estimate_that_could_not_be_read():
+    sentence = nmea("GPGGA,120000.0,3330.0000,S,07045.0000,W,1,09,1.0,10.0,M,30.0,M,,").strip()
+    assert is_broken_estimate(sentence.replace("33", "34"), "nmea")
+    assert not is_broken_estimate(nmea("GPGGA,120000.0,,,,,0,00,,,M,,M,,").strip(), "nmea")
