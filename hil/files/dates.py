@@ -21,6 +21,7 @@ _COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)")
 _MINUTES = re.compile(r"(\d+):(\d\d[.,]\d+)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _FILLERS = ("t", "at", "st", "nd", "rd", "th", "mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_SPARSE_CLOCK_S = 30  # with such steps, plain seconds too could happen to skip all that no clock shows
 _EPOCH = date(1970, 1, 1)
 
 
@@ -41,6 +42,35 @@ def to_seconds(cells: Sequence[str]) -> Array:
         return past_midnight(seconds)
     days = _days(first_rows, cells)
     return seconds + np.array([days.get(day, 0) for day, _ in parts]) * DAY_S
+
+
+def from_run_together_digits(values: Array) -> Array | None:
+    """Seconds, if the numbers are times written like 125930.25 or 20250304125930. None if they are plain numbers.
+
+    A clock shows itself only where its minute changes. Until then it reads the same either way.
+    """
+    known = ~np.isnan(values)
+    if not known.any() or values[known].min() < 0:
+        return None
+    dates, clocks = np.divmod(values[known], 1e6)
+    hours, minutes, seconds = clocks // 1e4, clocks // 100 % 100, clocks % 100
+    if hours.max() > 23 or minutes.max() > 59 or seconds.max() >= 60:
+        return None
+    result = np.full(len(values), np.nan)
+    result[known] = (hours * 60 + minutes) * 60 + seconds
+    if dates.any():
+        days = {each: _day(f"{each // 1e4:.0f}-{each // 100 % 100:.0f}-{each % 100:.0f}", True) for each in set(dates)}
+        if None in days.values() or not 1980e4 < dates.min() <= dates.max() < 2100e4:
+            return None
+        result[known] += DAY_S * np.array([days[each] for each in dates], dtype=float)
+        return result
+    if not hours.any() or not np.ptp(clocks // 100):
+        return None
+    result = past_midnight(result)
+    if abs(np.median(np.diff(result[known]))) >= _SPARSE_CLOCK_S:
+        row = int(np.flatnonzero(known)[0])
+        raise BadCell(row, f"{values[row]:g} could be seconds or hhmmss; write it like 12:59:30, or give the unit")
+    return result
 
 
 def past_midnight(times_of_day_s: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from hil.errors import InputError, unknown
 from hil.files import units as unit_names
 from hil.files.cells import BadCell, decimal_mark, is_missing, is_number, to_numbers
-from hil.files.dates import looks_like_times, to_seconds
+from hil.files.dates import from_run_together_digits, looks_like_times, to_seconds
 from hil.files.rows import SPACES, Row, Sheet, find_sheet
 from hil.files.text import read_text
 from hil.nav.earth import Array
@@ -87,6 +87,12 @@ class Columns:
     def words(self, name: str) -> list[str]:
         return [cell.strip() for cell in self._cells[name]]
 
+    def words_after(self, name: str) -> list[str]:
+        """The next column, whatever its header."""
+        index = self.indices[name] + 1
+        rows = {number: "".join(cells[index : index + 1]).strip() for number, cells in self.sheet.below()}
+        return [rows[number] for number in self.lines]
+
     def numbers(self, name: str, unit: str | None = None, assumed: str = "") -> Array:
         """A column in `unit`. `assumed` is the unit that it is in if it states none."""
         cells, stated = self._cells[name], self.units[name] or assumed
@@ -94,6 +100,8 @@ class Columns:
         try:
             dated = self._holds_times(name) and (unit or "s") == "s"
             values = to_seconds(cells) if dated else to_numbers(cells, self._mark)
+            if name == "t" and not stated and (seconds := from_run_together_digits(values)) is not None:
+                return seconds
             return values * unit_names.factor(stated, unit) if stated else values
         except BadCell as problem:
             raise InputError(f"{self.sheet.path}: line {self.lines[problem.row]}: {column}: {problem}") from None

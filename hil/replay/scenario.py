@@ -136,6 +136,8 @@ def _table(source: Source, given: ReplaySettings, reference: Recorded | None) ->
     origin = source.origin or source.first_fix() or (reference.survey().origin if reference else None)
     if not (origin or given.origin):
         source.notes.append("no fix gives an origin, so the DUT is told the default one")
+    elif reference and not (given.origin or source.origin or reference.survey().origin):
+        source.notes.append("the reference's metres count from the first fix; `origin` in --settings says otherwise")
     return {
         "duration": source.duration_s,
         **({"start": source.start} if source.start and source.start.year in _YEARS else {}),

@@ -136,7 +136,14 @@ def _load(settings: Recorded, file_version: object) -> _Loaded:
     notes = list(track.notes)
     samples = _shifted(settings, source, to_samples(source, track, notes))
     fitted = fit(samples, settings.smoothing)
+    if samples.quat_nb is not None and settings.body_axes is None and _is_mostly_on_its_side(samples.quat_nb):
+        notes.append("the vehicle is mostly on its side, its end or its back; if it was upright, set `body_axes`")
     return _Loaded(samples, fitted, (*_description(source, track, samples), *notes, fitted.note))
+
+
+def _is_mostly_on_its_side(quat_nb: Array) -> bool:
+    _, x, y, _ = quat_nb
+    return bool(np.nanmedian(1 - 2 * (x * x + y * y)) < np.cos(np.radians(75)))
 
 
 def _apply_settings(settings: Recorded, source: TrackFile, track: FileTrack) -> None:

@@ -45,7 +45,7 @@ def to_samples(source: TrackFile, track: FileTrack, notes: list[str]) -> Samples
         raise source.problem(f"a trajectory needs two points or more; found {len(kept)}")
     if len(kept) < len(track.t):
         notes.append(f"{len(track.t) - len(kept)} points with no position left out")
-    kept = _in_order_of_time(source, track, kept)
+    kept = _in_order_of_time(source, track, kept, notes)
     points = track.points[:, kept]
     known = ~np.isnan(points[2])
     points[2] = np.interp(np.arange(len(kept)), np.flatnonzero(known), points[2, known]) if known.any() else 0
@@ -76,10 +76,11 @@ def _check_numbers(source: TrackFile, track: FileTrack) -> None:
             raise source.problem(f"{track.place(index)}: {name} {values[index]:g} is beyond {limit:g}")
 
 
-def _in_order_of_time(source: TrackFile, track: FileTrack, kept: Indices) -> Indices:
+def _in_order_of_time(source: TrackFile, track: FileTrack, kept: Indices, notes: list[str]) -> Indices:
     timed = kept[~np.isnan(track.t[kept])]
     steps = np.diff(track.t[timed])
     if (steps < 0).any() and (steps <= 0).all():
+        notes.append("the newest point comes first, so the file is read from its end")
         return kept[::-1]
     for index in np.flatnonzero(steps < 0)[:1]:
         raise source.problem(f"{track.place(timed[index + 1])}: the time goes back by {-steps[index]:g} s")

@@ -1,3 +1,5 @@
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -219,3 +221,68 @@ def test_any_points_give_finite_motion_or_a_message(tmp_path_factory, rows, smoo
 def test_an_nmea_log_with_no_checksums_at_all_is_followed(write, end):
     text = "".join(f"$GPGGA,12000{t},6325.08{t},N,01024.13,E,1,08,1.0,1.0,M,40.0,M,,{end}\n" for t in range(4))
     assert settings(path=write(text)).survey().duration_s == 3
+
+
+def walk(header, row, count=61):
+    """A metre north each second."""
+    return header + "\n" + "".join(row(t, 48.1 + t / 111_194) + "\n" for t in range(count))
+
+
+@pytest.mark.parametrize("header", ["t,lat,Hemisphere,lon,Hemisphere", "t,lat,,lon,", "t,lat,lat_ref,lon,lon_ref"])
+def test_hemispheres_after_their_coordinates_under_any_header(write, header):
+    origin = settings(path=write(walk(header, lambda t, lat: f"{t},{lat},S,11.5,W"))).survey().origin
+    assert origin[:2] == pytest.approx((-48.1, -11.5))
+
+
+def test_other_words_after_a_coordinate_are_no_hemisphere(write):
+    text = walk("t,lat,mode,lon,sky", lambda t, lat: f"{t},{lat},{'SD'[t % 2]},11.5,wet")
+    assert settings(path=write(text)).survey().origin[:2] == pytest.approx((48.1, 11.5))
+
+
+@pytest.mark.parametrize("form", ["%H%M%S", "%H%M%S.00", "%Y%m%d%H%M%S"])
+@pytest.mark.parametrize("first", ["2025-03-04T12:59:30", "2025-12-31T23:59:30"])
+def test_times_with_their_digits_run_together(write, form, first):
+    def row(t, lat):
+        return f"{datetime.fromisoformat(first) + timedelta(seconds=t):{form}},{lat},11.5"
+
+    assert settings(path=write(walk("UTC,lat,lon", row))).survey().duration_s == 60
+
+
+@pytest.mark.parametrize(("first", "count"), [(125_930, 61), (125_900, 20), (1_741_093_130, 20)])
+def test_seconds_that_begin_like_a_clock_stay_seconds(write, first, count):
+    text = walk("t,lat,lon", lambda t, lat: f"{first + t},{lat},11.5", count)
+    assert settings(path=write(text)).survey().duration_s == count - 1
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "message", "way_out", "duration_s"),
+    [
+        ("t,lat,lon", lambda t, lat: f"{10_000 + 100 * t},{lat},11", "seconds or hhmmss", {"time_unit": "s"}, 900),
+        ("t,lat,lon", lambda t, lat: f"1.74109E+12,{lat},11", "may have rounded", {"speed": 1}, 9),
+        ("X,Y,t", lambda t, lat: f"11,{lat},{t}", "look like longitude", {"columns": {"lon": "x", "lat": "y"}}, 9),
+        ("X,Y,t", lambda t, lat: f"11,{lat},{t}", "look like longitude", {"unit": "m"}, 9),
+    ],
+)
+def test_what_could_be_read_in_two_ways_is_refused_with_a_way_out(write, header, row, message, way_out, duration_s):
+    path = write(walk(header, row, 10))
+    with pytest.raises(InputError, match=f"line [12]: .*{message}"):
+        settings(path=path).survey()
+    assert settings(path=path, **way_out).survey().duration_s == pytest.approx(duration_s, abs=0.01)
+
+
+@pytest.mark.parametrize(("stamped", "duration_s"), [(range(9), 8), ((0, 8), 8.9)])
+def test_a_kml_line_gives_way_to_timed_points_that_it_only_repeats(write, stamped, duration_s):
+    places = [f"11.5,{48.1 + t / 10_000}" for t in range(9)]
+    marks = [f"<LineString><coordinates>{' '.join(places)}</coordinates></LineString>"]
+    for t in stamped:
+        stamp = f"<TimeStamp><when>2025-03-04T12:00:0{t}Z</when></TimeStamp>"
+        marks.append(f"{stamp}<Point><coordinates>{places[t]}</coordinates></Point>")
+    text = "<kml>" + "".join(f"<Placemark>{mark}</Placemark>" for mark in marks) + "</kml>"
+    assert settings(path=write(text)).survey().duration_s == pytest.approx(duration_s, abs=0.01)
+
+
+@pytest.mark.parametrize(("comment", "pitch_deg"), [("", 90), ("# east-north-up, body forward-left-up\n", 0)])
+def test_a_level_tum_pose_is_a_camera_that_looks_up_unless_the_file_says_otherwise(write, comment, pitch_deg):
+    path = write(comment + "".join(f"{t} {t} 0 0 0 0 0 1\n" for t in range(9)))
+    assert euler_deg(truth_of(path=path).at([4.0]))[0, 1] == pytest.approx(pitch_deg, abs=0.01)
+    assert any("set `body_axes`" in note for note in settings(path=path).survey().notes) == bool(pitch_deg)

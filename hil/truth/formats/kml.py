@@ -21,18 +21,24 @@ def read_kml(source: TrackFile) -> FileTrack:
     except ElementTree.ParseError as error:
         raise source.problem(f"broken XML: {error}") from None
     placemarks = root.findall(".//{*}Placemark")
-    for shape in ("Track", "LineString"):
-        found = [(mark, part) for mark in placemarks for part in mark.iterfind(".//{*}" + shape)]
-        if found:
-            chosen = source.chosen("track", [mark.findtext("{*}name", "").strip() for mark, _ in found])
-            parts = [_rows(source, found[index][1]) for index in chosen]
-            break
-    else:
-        parts = [[row for mark in placemarks if mark.find(".//{*}Point") is not None for row in _rows(source, mark)]]
+    points = [mark for mark in placemarks if mark.find(".//{*}Point") is not None]
+    parts = _shapes(source, placemarks, "Track")
+    if not parts:
+        parts = _shapes(source, placemarks, "LineString")
+        # Loggers draw a line through their fixes, which only repeats them without their times.
+        timed = [mark for mark in points if mark.find(".//{*}when") is not None]
+        if not parts or (source.track is None and len(timed) > max(sum(map(len, parts)) / 2, 2)):
+            parts = [[row for mark in (timed if parts else points) for row in _rows(source, mark)]]
     track = geodetic_track("KML", parts)
     if not np.nan_to_num(track.points[2]).any():
         track.points[2] = math.nan  # a line drawn on the ground has zero for every height
     return track
+
+
+def _shapes(source: TrackFile, placemarks: list[Element], shape: str) -> list[Rows]:
+    found = [(mark, part) for mark in placemarks for part in mark.iterfind(".//{*}" + shape)]
+    chosen = source.chosen("track", [mark.findtext("{*}name", "").strip() for mark, _ in found]) if found else []
+    return [_rows(source, found[index][1]) for index in chosen]
 
 
 def _rows(source: TrackFile, element: Element) -> Rows:

@@ -7,16 +7,26 @@ from hil.files.cells import is_number
 from hil.files.rows import SPACES, Sheet
 from hil.files.table import Columns, find_columns, no_header
 from hil.files.text import split_lines
+from hil.files.units import factor
 from hil.nav.earth import Array
 from hil.truth.formats.track import FileTrack, TrackFile
 
 COLUMNS = {
     "t": ["time", "timestamp", "stamp", "datetime", "utc", "time utc", "utc time", "gps time", "seconds", "elapsed"],
-    "lat": ["latitude"],
-    "lon": ["longitude", "long", "lng"],
-    "ns": ["lat dir", "lat hemisphere"],
-    "ew": ["lon dir", "lon hemisphere"],
-    "height": ["ellipsoidal height", "alt", "altitude", "elevation", "ele"],
+    "lat": ["latitude", "latitude degrees"],
+    "lon": ["longitude", "longitude degrees", "long", "lng"],
+    "ns": ["lat dir", "lat hemisphere", "lat ref", "latitude ref"],
+    "ew": ["lon dir", "lon hemisphere", "lon ref", "longitude ref"],
+    "height": [
+        "ellipsoidal height",
+        "alt",
+        "altitude",
+        "altitude meters",
+        "altitude msl",
+        "alt msl",
+        "elevation",
+        "ele",
+    ],
     "north": ["northing", "pn"],
     "east": ["easting", "pe"],
     "down": ["pd", "depth"],
@@ -29,6 +39,9 @@ COLUMNS = {
 }
 _QUATERNION = ("qw", "qx", "qy", "qz")
 _POSITIONS = (("lat", "lon"), ("north", "east"), ("x", "y"))
+_HEMISPHERE_WORDS = {"ns": {"", "n", "s", "north", "south"}, "ew": {"", "e", "w", "east", "west"}}
+_STATED_BODY = "body forward-left-up"  # in the first line of what `hil export` writes
+_FASTEST_DEG_S = 0.003  # an airliner's
 _TUM_HEADER = ["t", "x", "y", "z", "qx", "qy", "qz", "qw"]
 # As seconds, such stamps would be thousands of years away: they are Unix time in a smaller unit.
 _UNIX_STAMPS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"))
@@ -68,8 +81,8 @@ def _track(source: TrackFile, table: Columns, format: str) -> FileTrack:
     points = np.full((3, len(t)), np.nan)
     points[:2] = [table.numbers(name, "m", unit) if lengths else table.numbers(name, "deg") for name in (first, second)]
     for row, (name, negative) in enumerate((("ns", "S"), ("ew", "W"))):
-        if first == "lat" and name in table:
-            flipped = np.array([word[:1].upper() == negative for word in table.words(name)])
+        if first == "lat":
+            flipped = np.array([word[:1].upper() == negative for word in _hemispheres(table, name)], dtype=bool)
             points[row, flipped] = -abs(points[row, flipped])
     if vertical:
         upwards, wanted_upwards = vertical != "down", first != "north"
@@ -78,9 +91,32 @@ def _track(source: TrackFile, table: Columns, format: str) -> FileTrack:
     track = FileTrack(format, t, points, geodetic=first == "lat", lines=table.lines)
     track.units = [*sorted({f"lengths in {table.units[name] or unit}" for name in lengths}), *time_unit]
     if first == "x":
-        track.axes, track.body_axes = "enu", "rdf" if format == "TUM" else "flu"
+        is_a_camera = format == "TUM" and _STATED_BODY not in source.text[:1000]
+        track.axes, track.body_axes = "enu", "rdf" if is_a_camera else "flu"
     _add_attitude(table, track)
+    if first == "x" and not (source.unit or table.units["x"] or "x" in source.columns) and _looks_like_degrees(track):
+        advice = 'say so with columns = { lon = "x", lat = "y" }, or else set unit = "m"'
+        raise source.problem(f"line {table.sheet.header_line}: x and y look like longitude and latitude; {advice}")
     return track
+
+
+def _hemispheres(table: Columns, name: str) -> list[str]:
+    """From a column that is named for them, or else from one that follows the coordinate and holds nothing else."""
+    if name in table:
+        return table.words(name)
+    words = table.words_after("lat" if name == "ns" else "lon")
+    return words if {word.lower() for word in words} <= _HEMISPHERE_WORDS[name] else [""] * len(words)
+
+
+def _looks_like_degrees(track: FileTrack) -> bool:
+    """As metres, it would creep about far from its origin."""
+    known = ~np.isnan(track.points[:2]).any(axis=0)
+    x, y = track.points[:2, known]
+    if track.quaternions is not None or not len(x) or abs(x).max() > 180 or abs(y).max() > 90:
+        return False
+    extent, times = np.hypot(np.ptp(x), np.ptp(y)), track.t[~np.isnan(track.t)]
+    creeps = not len(times) or np.hypot(np.diff(x), np.diff(y)).sum() < _FASTEST_DEG_S * np.ptp(times)
+    return bool(creeps and 0 < 10 * extent < np.hypot(x[0], y[0]) > 1)
 
 
 def _position_names(source: TrackFile, table: Columns) -> tuple[str, str]:
@@ -107,10 +143,14 @@ def _times(source: TrackFile, table: Columns) -> tuple[Array, list[str]]:
             raise source.problem(f"line {table.sheet.header_line}: {cause}")
         return np.full(len(table.lines), np.nan), []
     unit = table.units["t"] or source.time_unit
+    t = table.numbers("t", "s", unit or "")
     if not unit:
-        largest = np.nan_to_num(table.numbers("t")).max()
-        unit = next((name for least, name in _UNIX_STAMPS if largest > least), "s")
-    return table.numbers("t", "s", unit), [f"times in {unit}"]
+        unit = next((name for least, name in _UNIX_STAMPS if np.nan_to_num(t).max() > least), "s")
+        t = t * factor(unit, "s")
+    if len(t) > 1 and (t == t[0]).all() and source.speed_m_s is None:
+        cause = "a spreadsheet may have rounded them; save all their digits, or give a `speed`"
+        raise source.problem(f'line {table.lines[0]}: all times are "{table.words("t")[0][:40]}": {cause}')
+    return t, [f"times in {unit}"]
 
 
 def _add_attitude(table: Columns, track: FileTrack) -> None:
