@@ -1,9 +1,11 @@
 """A replay as a scenario, so that it is run, recorded and judged like any other."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from hil.checks.check import Check
@@ -26,6 +28,7 @@ from hil.scenario.load import FaultSource, load_scenario, parse_scenario, revise
 from hil.scenario.scenario import MAX_DURATION_S, Checks, Origin, Scenario
 from hil.truth.recorded import Recorded
 
+_NEAR_THE_ORIGIN_M = 3.0  # about a fix's own error
 _YEARS = range(1981, 2079)
 _STARTUP_S, _MAX_GAP_S, _SETTLED_S = 60.0, 3.0, 12.0
 _POSITION_RMS_BY_MODEL = {"em-411": 10.0, "marvelmind": 1.0}
@@ -130,6 +133,16 @@ def _cut_to(reference: Recorded, source: Source) -> Recorded:
     return reference.model_copy(update={"time_zero": (reference.time_zero or 0) + first_s})
 
 
+def _anchor_at_the_first_fix(reference: Recorded, source: Source) -> None:
+    """A reference in metres does not say where on the Earth it lies, and a wrong guess would fail a sound DUT."""
+    samples = reference.samples()
+    away_m = math.hypot(*(np.interp(0, samples.t, axis) for axis in samples.position_ned[:2]))
+    if away_m > _NEAR_THE_ORIGIN_M:
+        cause = f"starts {away_m:.3g} m from its own origin, so that is not at the first fix"
+        raise InputError(f"{reference.path}: {cause}; give its `origin` in a --settings file")
+    source.notes.append("the reference's metres count from the first fix; `origin` in --settings says otherwise")
+
+
 def _table(source: Source, given: ReplaySettings, reference: Recorded | None) -> dict[str, Any]:
     if given.origin and source.truth and not reference:
         raise InputError("origin: the recording's truth counts from its own origin; leave this out")
@@ -137,7 +150,7 @@ def _table(source: Source, given: ReplaySettings, reference: Recorded | None) ->
     if not (origin or given.origin):
         source.notes.append("no fix gives an origin, so the DUT is told the default one")
     elif reference and not (given.origin or source.origin or reference.survey().origin):
-        source.notes.append("the reference's metres count from the first fix; `origin` in --settings says otherwise")
+        _anchor_at_the_first_fix(reference, source)
     return {
         "duration": source.duration_s,
         **({"start": source.start} if source.start and source.start.year in _YEARS else {}),

@@ -187,6 +187,15 @@ def test_a_references_pause_is_no_gap_and_its_axes_are_stated(logs, tmp_path):
     assert any("axes" in note for note in scenario.survey.notes)
 
 
+def test_a_reference_in_metres_that_starts_elsewhere_needs_its_origin(logs, tmp_path):
+    log, reference = logs / "garmin-car-midnight.nmea", tmp_path / "rtk.csv"
+    reference.write_text("t,north,east\n0,40,0\n1,41,0\n2,42,0")
+    with pytest.raises(InputError, match=r"rtk.csv: starts 40 m from its own origin.*give its `origin`"):
+        replay_scenario(log, reference=reference)
+    (tmp_path / "s.toml").write_text("origin = { lat = 1, lon = 2 }")
+    assert replay_scenario(log, reference=reference, settings=tmp_path / "s.toml").plane.lon_deg == 2
+
+
 def test_a_stretch_before_the_first_fix_is_refused(logs):
     with pytest.raises(InputError, match=r"no valid fix in the 0\.9 s"):
         replay_scenario(logs / "sirf3-royaltek-coldstart.nmea", duration_s=0.9)
