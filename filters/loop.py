@@ -93,9 +93,7 @@ class _Loop:
             while data:
                 data = data[os.write(_STDOUT, data) :]
         except OSError as error:
-            if error.errno in (
-                errno.EPIPE,
-                errno.EIO,
-            ):  # the second is how a terminal says that its other end is closed
+            # EIO is how a terminal says that its other end is closed.
+            if error.errno in (errno.EPIPE, errno.EIO):
                 raise BrokenPipeError from None
             raise ConfigError(f"cannot write to stdout: {error.strerror}") from None

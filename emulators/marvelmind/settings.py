@@ -72,7 +72,7 @@ class MarvelmindSettings(DeviceSettings):
 
     max_range: float = Field(30.0, gt=0, le=10_000)
     """A beacon farther away is not heard. Each cycle waits for sound to go this far."""
-    rate_hz: float = Field(16.0, ge=0.01)
+    rate_hz: float = Field(16.0, ge=0.01, le=1000)
     """The upper limit of the rate."""
     radio_kbps: Literal[38, 153, 500] = 153
     """The radio profile, which sets a cycle's overhead."""

@@ -59,8 +59,10 @@ def from_run_together_digits(values: Array) -> Array | None:
     result = np.full(len(values), np.nan)
     result[known] = (hours * 60 + minutes) * 60 + seconds
     if dates.any():
+        if not 1980e4 < dates.min() <= dates.max() < 2100e4:
+            return None
         days = {each: _day(f"{each // 1e4:.0f}-{each // 100 % 100:.0f}-{each % 100:.0f}", True) for each in set(dates)}
-        if None in days.values() or not 1980e4 < dates.min() <= dates.max() < 2100e4:
+        if None in days.values():
             return None
         result[known] += DAY_S * np.array([days[each] for each in dates], dtype=float)
         return result
