@@ -5,14 +5,12 @@ import json
 import os
 import shutil
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-
-from pydantic import BaseModel
 
 from hil.dut.settings import split_command
 from hil.scenario.scenario import Scenario
@@ -24,17 +22,6 @@ _CODE_AND_CONFIG = ".py .pyz .sh .js .mjs .jar .rb .pl .lua .jl .m .so .toml .ya
 
 def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:20]
-
-
-def input_files(value: Any) -> Iterator[Path]:
-    """Every file that a scenario names, those of a user's own devices too."""
-    if isinstance(value, Path):
-        yield from [value] if value.is_file() else []
-    elif isinstance(value, BaseModel):
-        yield from input_files([getattr(value, name) for name in type(value).model_fields])
-    elif isinstance(value, Mapping | list | tuple):
-        for each in value.values() if isinstance(value, Mapping) else value:
-            yield from input_files(each)
 
 
 def with_paths_replaced(value: Any, replacements: Mapping[str, str]) -> Any:

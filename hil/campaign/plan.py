@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hil.campaign.identity import digest, folder_key, input_files, program_digests, scenario_digests
+from hil.campaign.identity import digest, folder_key, program_digests, scenario_digests
 from hil.campaign.job import Recipe
 from hil.dut.command import plan_launch, setup_table
 from hil.dut.settings import split_command
 from hil.errors import InputError
+from hil.files.schema import input_files
 from hil.runner.drive import choose_clock
 from hil.runner.rig import build_rig
 from hil.runner.session import run_scenario

@@ -1,7 +1,7 @@
 """The base of every table in a scenario or bench file, and the value types that they share."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,6 +58,17 @@ def _is_a_file(found: Path) -> Path:
     if not found.is_file():
         raise ValueError(f"{found} is a folder, not a file" if found.is_dir() else f"there is no file {found}")
     return found
+
+
+def input_files(value: Any) -> Iterator[Path]:
+    """Every file that a table names at any depth, also in a user's own keys."""
+    if isinstance(value, Path):
+        yield from [value] if value.is_file() else []
+    elif isinstance(value, BaseModel):
+        yield from input_files([getattr(value, name) for name in type(value).model_fields])
+    elif isinstance(value, Mapping | list | tuple):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from input_files(each)
 
 
 RelativePath = Annotated[Path, AfterValidator(_beside_the_file)]

@@ -3,7 +3,7 @@
 import fcntl
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -33,6 +33,12 @@ def check_claimable(folder: Path, is_ours: Callable[[Path], bool] = holds_a_run)
             raise InputError(f"{folder}: holds files that this command did not write; name a new or empty folder")
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from None
+
+
+def refuse_to_replace(inputs: Iterable[Path], folder: Path, names: Collection[str] = _DERIVED) -> None:
+    for path in inputs:
+        if path.parent == folder.resolve() and path.name in names:
+            raise InputError(f"--out {folder}: its {path.name} is read by this scenario; name another folder")
 
 
 @contextmanager

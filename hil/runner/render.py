@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from hil.clock.scheduler import to_ns
+from hil.files.schema import input_files
 from hil.link.line import Burst
 from hil.recording.track import Track
 from hil.report.csv_file import write_csv
-from hil.runner.folder import claimed, writing
+from hil.runner.folder import claimed, refuse_to_replace, writing
 from hil.runner.rig import build_rig
 from hil.scenario.scenario import Scenario
 
@@ -24,6 +25,7 @@ def render(scenario: Scenario, out: Path, truth_rate_hz: float, progress: Callab
     rig = build_rig(scenario)
     paths = {name: out / f"{name}.bin" for name in rig.devices}
     end_ns = to_ns(scenario.duration_s)
+    refuse_to_replace(input_files(scenario), out, ["truth.csv", *(_earlier_files(out) or ())])
     with claimed(out, lambda folder: _earlier_files(folder) is not None), writing(out), ExitStack() as stack:
         for name in _earlier_files(out) or ():
             (out / Path(name).name).unlink(missing_ok=True)

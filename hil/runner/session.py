@@ -21,6 +21,7 @@ from hil.dut.command import plan_launch, setup_table
 from hil.dut.launch import Launch
 from hil.errors import InputError
 from hil.faults.fault import Fault
+from hil.files.schema import input_files
 from hil.link.line import Burst, Line
 from hil.recording.file import RecordingWriter
 from hil.recording.recording import MAIN, Recording
@@ -91,6 +92,7 @@ def run_scenario(
         session = _Session(scenario, realtime, on_bench, scratch, progress, repeat_command)
         folder = out or (scratch / "run" if keep_unless_passed else None)
         if folder:
+            run_folder.refuse_to_replace(input_files(scenario), folder)
             stack.enter_context(run_folder.claimed(folder))
             session.write_to(folder, stack)
         with locked(on_bench, scenario.name) if on_bench else nullcontext():

@@ -125,3 +125,13 @@ def test_each_built_in_scenario_survives_being_written_out():
         table = hil.load_scenario(name).as_table()
         assert table["description"]
         assert parse_scenario(table).as_table() == table
+
+
+@pytest.mark.parametrize("command", ["run", "render"])
+def test_a_folder_is_not_replaced_by_a_run_that_reads_it(tmp_path, command):
+    (tmp_path / "s.toml").write_text(SOUND.replace("60", "3") + '[[checks]]\nkind = "startup"\nmax = 3')
+    assert hil_command(command, "s.toml", "--out", "out", cwd=tmp_path).returncode == 0
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    done = hil_command(command, "s.toml", "--trajectory", "out/truth.csv", "--out", "out", cwd=tmp_path)
+    assert (done.returncode, "its truth.csv is read by this scenario" in done.stderr) == (2, True)
+    assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
