@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from hil.errors import InputError
@@ -62,7 +63,7 @@ def find_sheet(path: Path, text: str, score: Callable[[Sequence[str]], int]) -> 
     """The header is the first of the lines that score highest, cut at the delimiter that makes it do so."""
     lines = split_lines(path, text)
     best, found = 0, None
-    for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], 1):
+    for number, line in islice((each for each in enumerate(lines, 1) if each[1]), _HEADER_WITHIN_LINES):
         for delimiter in [mark for mark in _DELIMITERS if mark in line] or [SPACES]:
             header = [cell.strip() for cell in _cells(line.lstrip(" #%"), delimiter)]
             if (points := score(header)) > best:

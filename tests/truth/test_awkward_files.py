@@ -286,3 +286,11 @@ def test_a_level_tum_pose_is_a_camera_that_looks_up_unless_the_file_says_otherwi
     path = write(comment + "".join(f"{t} {t} 0 0 0 0 0 1\n" for t in range(9)))
     assert euler_deg(truth_of(path=path).at([4.0]))[0, 1] == pytest.approx(pitch_deg, abs=0.01)
     assert any("set `body_axes`" in note for note in settings(path=path).survey().notes) == bool(pitch_deg)
+
+
+@pytest.mark.parametrize(("plate_rows", "lost"), [(3000, ()), (0, range(40, 45))])
+def test_vicon_behind_a_force_plate_or_with_zeros_for_lost_frames(write, plate_rows, lost):
+    plate = "Devices\n1000\n,,Force\nFrame,Sub Frame,Fx\n,,N\n" + "1,0,0.5\n" * plate_rows + "\n"
+    rows = [f"{n + 1},0,0,0,0" if n in lost else f"{n + 1},0,{1000 + 10 * n},500,700" for n in range(101)]
+    text = plate + "Trajectories\n100\n,,box,,\nFrame,Sub Frame,X,Y,Z\n,,mm,mm,mm\n" + "\n".join(rows)
+    assert f"Vicon, {101 - len(lost)} points, 1 m, 1.0 s" in settings(path=write(text)).survey().notes[0]

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.files.cells import BadCell, is_number, to_numbers
 from hil.files.rows import Sheet, find_sheet
 from hil.files.table import Columns
+from hil.nav.earth import Array
 from hil.truth.formats.track import FileTrack, TrackFile
 
 Things = dict[str, dict[str, int]]
@@ -60,6 +62,15 @@ def read_vicon(source: TrackFile) -> FileTrack:
     return replace(track, format="Vicon", t=(table.numbers("t") - 1) / rate_hz, axes="enu", body_axes="flu")
 
 
+def _lost_as_zeros(position: Array) -> NDArray[np.bool_]:
+    """Some exports write 0, 0, 0 for a lost frame. Only a thing that comes near the origin can mean it."""
+    zeros = (position == 0).all(axis=0)
+    seen = position[:, ~zeros & ~np.isnan(position).any(axis=0)]
+    if seen.shape[1] < 2:
+        return zeros & False
+    return zeros & (np.linalg.norm(seen, axis=0).min() > 10 * np.median(np.linalg.norm(np.diff(seen), axis=0)))
+
+
 def _motion_section(text: str) -> str:
     """Blank out the sections before and after, such as a force plate's, keeping the line numbers."""
     section = _VICON_SECTION.search(text)
@@ -94,6 +105,8 @@ def _track(
     indices = {f"{name} {field}": index for name in names for field, index in things[name].items()}
     table = Columns(sheet, {"t": time_column, **indices}, {}, ragged=True)
     positions = np.array([[table.numbers(f"{name} {axis}", "m", unit) for axis in "xyz"] for name in names])
+    for position in positions:
+        position[:, _lost_as_zeros(position)] = np.nan
     # A centre taken over markers that come and go would jump.
     frames_seen = (~np.isnan(positions).any(axis=1)).sum(axis=1)
     best = frames_seen == frames_seen.max()
