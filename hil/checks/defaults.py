@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from hil.checks.check import Check
-from hil.checks.errors import HEADING, POSITION, TILT, VELOCITY, VERTICAL, Quantity, has_a_heading, rms
+from hil.checks.errors import CLIMB, HEADING, POSITION, TILT, VELOCITY, VERTICAL, Quantity, has_a_heading, rms
 from hil.checks.outages import SETTLING_S, data_begin_s, outages
 from hil.checks.raw_gps import raw_errors
 from hil.recording.recording import Recording
+from hil.recording.track import Track
 
 Table = dict[str, Any]
 
 # Horizontal RMS in m, for the GPS the datasheet's, and the age in s that a fix can have when it is passed on.
 _AIDS = {"gps": (10.0, 1.0), "beacons": (1.0, 0.25)}
 _VELOCITY_RMS_M_S, _VELOCITY_AGE_S = 1.0, 1.5
+_DVL_RMS_M_S, _DVL_SHARE = 0.2, 0.3  # the share of the speed that a heading 17 degrees off costs
+_CLIMB_RMS_M_S = 10.0
 _STARTUP_S, _STARTUP_SHARE = 60.0, 0.75
 _RECOVERY_S = 10.0
 _ABSURD_M, _WORST_DRIFT_M_S2 = 1000.0, 1.0  # as from a tilt of six degrees
@@ -25,6 +28,17 @@ _VERTICAL_RMS_M = 150.0  # more than the geoid lies anywhere from the ellipsoid
 
 def default_checks(recording: Recording) -> list[Check]:
     return [Check.from_table(table) for table in _Fitting(recording).tables()]
+
+
+def position_limit_m(aid: str, fixes_rms_m: float, truth: Track) -> float:
+    """For the RMS error of a DUT that passes on the fixes of a "gps" or of "beacons"."""
+    error_m, age_s = _AIDS[aid]
+    return _tidy(max(error_m, 2 * fixes_rms_m) + age_s * _true_rate(truth, POSITION))
+
+
+def _true_rate(truth: Track, quantity: Quantity) -> float:
+    times = np.linspace(0, truth.rows[:, 0].max(initial=0), 1000)[1:-1]
+    return rms(np.linalg.norm(np.nan_to_num(truth.rate_at(times, *quantity.keys)), axis=1))
 
 
 class _Fitting:
@@ -43,17 +57,8 @@ class _Fitting:
         yield {"kind": "rate", "max_gap": 3.0, **self._settled()}
         if aided:
             yield from self._position()
-        if aided and self._reports(POSITION):
-            yield {"kind": "sanity", "max": _tidy(self._absurd_m())}
-        if "gps" in self._roles and self._reports(VERTICAL):
-            yield {
-                "kind": "vertical",
-                "rms": _tidy(_VERTICAL_RMS_M + self._true_rate(VERTICAL)),
-                **self._settled(VERTICAL),
-            }
-        if self._reports(VELOCITY) and (aided or "dvl" in self._roles):
-            limit = _VELOCITY_RMS_M_S + _VELOCITY_AGE_S * self._true_rate(VELOCITY)
-            yield {"kind": "velocity", "rms": _tidy(limit), **self._settled(VELOCITY)}
+        if aided or "dvl" in self._roles:
+            yield from self._what_else_it_reports_of_its_motion(aided)
         if "imu" in self._roles and self._reports(TILT):
             yield {"kind": "tilt", "rms_deg": 5.0, **self._settled(TILT)}
         if "imu" in self._roles and self._reports(HEADING) and has_a_heading(self._recording, self._times).mean() > 0.5:
@@ -62,8 +67,8 @@ class _Fitting:
             yield {"kind": "checksum"}
 
     def _position(self) -> Iterator[Table]:
-        error_m, age_s = max(_AIDS[role] for role in self._roles if role in _AIDS)
-        limit_m = _tidy(max(error_m, 2 * self._undisturbed_gps_rms()) + age_s * self._true_rate(POSITION))
+        aid = "gps" if "gps" in self._roles else "beacons"
+        limit_m = position_limit_m(aid, self._undisturbed_gps_rms(), self._recording.truth)
         yield {"kind": "position", "rms": limit_m, "max": _tidy(3 * limit_m), **self._settled(POSITION)}
         if returning := [outage for outage in self._outages if outage.end + _RECOVERY_S < self._duration_s]:
             lasting = self._outages[len(returning) :]
@@ -75,9 +80,25 @@ class _Fitting:
         if states_sigmas and all(settings.get(name, {}).get("noise", True) for name in self._devices):
             yield {"kind": "consistency", "caution": 10.0, **self._settled(POSITION)}
 
-    def _absurd_m(self) -> float:
+    def _what_else_it_reports_of_its_motion(self, aided: bool) -> Iterator[Table]:
+        truth = self._recording.truth
+        if self._reports(POSITION):
+            yield {"kind": "sanity", "max": _tidy(self._absurd_m(aided))}
+        if aided and self._reports(VERTICAL):
+            limit = _VERTICAL_RMS_M + _true_rate(truth, VERTICAL)
+            yield {"kind": "vertical", "rms": _tidy(limit), **self._settled(VERTICAL)}
+        if self._reports(VELOCITY):
+            floor = _VELOCITY_RMS_M_S if aided else _DVL_RMS_M_S + _DVL_SHARE * _true_rate(truth, POSITION)
+            limit = floor + _VELOCITY_AGE_S * _true_rate(truth, VELOCITY)
+            yield {"kind": "velocity", "rms": _tidy(limit), **self._settled(VELOCITY)}
+        if self._reports(CLIMB):
+            limit = _CLIMB_RMS_M_S + _VELOCITY_AGE_S * _true_rate(truth, CLIMB)
+            yield {"kind": "climb", "rms": _tidy(limit), **self._settled(CLIMB)}
+
+    def _absurd_m(self, aided: bool) -> float:
         """Beyond what comes of starting at the origin, or of standing still or drifting while there is no fix."""
-        unaided_s = max([self._begin_s, *(outage.end - outage.start for outage in self._outages)]) + SETTLING_S
+        longest_s = max([self._begin_s, *(outage.end - outage.start for outage in self._outages)])
+        unaided_s = longest_s + SETTLING_S if aided else self._duration_s
         place, velocity = (self._recording.truth.or_zero_at(self._times, *each.keys) for each in (POSITION, VELOCITY))
         travel_m = np.linalg.norm(place[0]) + np.linalg.norm(velocity, axis=1).max() * unaided_s
         return float(_ABSURD_M + travel_m + _WORST_DRIFT_M_S2 * unaided_s**2 / 2)
@@ -92,10 +113,6 @@ class _Fitting:
         calm_until_s = next((outage.start for outage in self._outages if outage.start > first_s), self._duration_s)
         start_s = min(first_s + SETTLING_S, (first_s + calm_until_s) / 2, 0.99 * self._duration_s)
         return {"from": float(np.floor(10 * start_s) / 10), "outside_dropouts": True}
-
-    def _true_rate(self, quantity: Quantity) -> float:
-        rates = self._recording.truth.rate_at(self._times, *quantity.keys)
-        return rms(np.linalg.norm(np.nan_to_num(rates), axis=1))
 
     def _undisturbed_gps_rms(self) -> float:
         """A scenario may give its receiver more error than the datasheet. What faults add is no excuse."""

@@ -53,7 +53,7 @@ def _findings(recording: Recording, checks: Sequence[Check]) -> Iterator[Finding
         for finding in _findings_of(check, recording):
             if finding.verdict == "inconclusive" and finding.value is None and recording.ending.blames_the_dut:
                 finding = dataclasses.replace(finding, detail=f"the DUT {recording.ending.kind} first")
-            yield _in_context(finding, recording)
+            yield _in_context(finding, recording, getattr(check, "outside_dropouts", False))
 
 
 def _findings_of(check: Check, recording: Recording) -> list[Finding]:
@@ -73,11 +73,13 @@ def _unjudged(check: Check, findings: Sequence[Finding], why: CannotJudge) -> li
     return [finding for finding in check.unjudged(why) if finding.name not in judged]
 
 
-def _in_context(finding: Finding, recording: Recording) -> Finding:
+def _in_context(finding: Finding, recording: Recording, outside_dropouts: bool = False) -> Finding:
     start, end = (finding.t, finding.t) if finding.t is not None else finding.window or (np.inf, -np.inf)
-    during = tuple(
-        str(fault) for fault in recording.header.faults if fault.at <= end and start <= fault.until + _AFTERMATH_S
-    )
+    faults = [fault for fault in recording.header.faults if fault.at <= end and start <= fault.until + _AFTERMATH_S]
+    if outside_dropouts and finding.t is None and any(fault.is_dropout for fault in faults):
+        faults = [fault for fault in faults if not fault.is_dropout]
+        finding = dataclasses.replace(finding, detail="; ".join(filter(None, ["outside dropouts", finding.detail])))
+    during = tuple(map(str, faults))
     is_time = finding.family == "timing" or finding.unit in ("s", "Hz")
     return dataclasses.replace(
         finding, during=during, clock=finding.clock or (recording.header.clock if is_time else None)

@@ -16,8 +16,9 @@ from hil.files.problems import blaming, read_toml
 from hil.files.schema import Table
 from hil.recording.file import is_recording
 from hil.recording.track import Track
+from hil.replay.checks import checks_for
 from hil.replay.device import settings_for
-from hil.replay.faults import has_data, recorded_faults, usual_period_s
+from hil.replay.faults import has_data, recorded_faults
 from hil.replay.gps_log import read_gps_log
 from hil.replay.gx1 import Gx1Player
 from hil.replay.recorded import read_recorded
@@ -30,9 +31,6 @@ from hil.truth.recorded import Recorded
 
 _NEAR_THE_ORIGIN_M = 3.0  # about a fix's own error
 _YEARS = range(1981, 2079)
-_STARTUP_S, _MAX_GAP_S, _SETTLED_S = 60.0, 3.0, 12.0
-_POSITION_RMS_BY_MODEL = {"em-411": 10.0, "marvelmind": 1.0}
-_MODELS_WITHOUT_POSITION = {"3dm-gx1", "dvl-a50"}
 
 
 class ReplaySettings(Table):
@@ -89,7 +87,7 @@ def replay_scenario(
     with blaming(settings):
         faults = [*(Fault.from_table(table) for table in given.faults), *faults]
     scenario = load_scenario(scenario, seed=seed, dut=dut, format=format, faults=faults)
-    checks = list(given.checks) or _checks(source, scenario, has_own_truth=not followed and bool(source.scenario))
+    checks = list(given.checks) or checks_for(source, scenario, has_own_truth=not followed and bool(source.scenario))
     if checksum and checks and not any(check.kind == "checksum" for check in checks):
         checks.append(Check.from_table({"kind": "checksum"}))
     track = source.truth or Track.unknown(scenario.plane)
@@ -168,32 +166,3 @@ def _stored_tuning(source: Source) -> dict[str, Any]:
     """That of hil-filter, if it was the DUT. Never a command, a folder or a port: a recording may come from anyone."""
     stored = source.scenario.get("dut", {})
     return {key: stored[key] for key in ("estimator", "config", "format") if key in stored and "command" not in stored}
-
-
-def _checks(source: Source, scenario: Scenario, has_own_truth: bool) -> list[Check]:
-    """Empty for a run that had the default set, which is then fitted to this DUT."""
-    if has_own_truth:
-        with blaming(scenario.source):
-            stored = [Check.from_table(table) for table in source.scenario.get("checks", ())]
-        return [check for check in stored if check.start < scenario.duration_s]
-    dropouts = [fault for fault in scenario.faults if fault.is_dropout]
-    waiting_s = max((fault.until for fault in dropouts if fault.at == 0), default=0.0)
-    tables: list[dict[str, Any]] = [{"kind": "startup", "max": min(waiting_s + _STARTUP_S, scenario.duration_s)}]
-    # In a short log the dropouts and the settling after them may leave nothing to judge.
-    is_calm = any(
-        not any(fault.at - _MAX_GAP_S <= t <= fault.until + _SETTLED_S for fault in dropouts)
-        for t in [scenario.duration_s, *(fault.at - 2 * _MAX_GAP_S for fault in dropouts if fault.at > _SETTLED_S)]
-    )
-    if is_calm:
-        max_gap_s = max(_MAX_GAP_S, *(round(2 * usual_period_s(tape), 1) for tape in source.tapes.values()))
-        tables.append({"kind": "rate", "max_gap": max_gap_s, "outside_dropouts": True})
-    else:
-        source.notes.append("its dropouts leave too little time to judge the rate of estimates")
-    models = {tape.table["model"] for tape in source.tapes.values()}
-    if source.truth and models <= _MODELS_WITHOUT_POSITION:
-        source.notes.append("no device gives a position, so accuracy is not judged; --settings can name checks")
-    elif source.truth:
-        limits = [rms for model, rms in _POSITION_RMS_BY_MODEL.items() if model in models]
-        rms = max(limits or _POSITION_RMS_BY_MODEL.values())
-        tables.append({"kind": "position", "rms": rms, "max": 3 * rms, "outside_dropouts": True})
-    return [Check.from_table(table) for table in tables]

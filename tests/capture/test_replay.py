@@ -24,12 +24,14 @@ from hil.recording.take import Ending
 from hil.recording.track import Track
 from hil.replay.gps_log import read_gps_log
 from hil.replay.scenario import replay_scenario
+from hil.runner.render import render
 from hil.runner.rig import build_rig
 from hil.runner.session import run_scenario
 from hil.wire import gx1
 from hil.wire.nmea import sentence
 from tests.support.command import hil_command
 from tests.support.devices import Desk
+from tests.support.docs import readme_filter
 from tests.support.tools import require
 
 COUNTER = "import sys\nfor line in open(sys.argv[1], 'rb'): print('{\"north\": %d, \"east\": 0}' % len(line))"
@@ -358,3 +360,15 @@ def test_a_replay_does_not_write_into_a_folder_of_the_users(voyage, tmp_path):
     with pytest.raises(InputError, match="holds files that this command did not write"):
         replay(voyage.folder, tmp_path)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("result.json", "mine")]
+
+
+@pytest.mark.parametrize(("speed", "receiver"), [(20, {}), (1, {"position_error": 15})], ids=["fast", "poor"])
+def test_a_dut_that_passes_fixes_on_is_not_blamed_for_the_speed_or_the_receiver(tmp_path, speed, receiver):
+    trajectory = {"kind": "circle", "radius": 500, "speed": speed}
+    scenario = {"duration": 40, "trajectory": trajectory, "devices": {"gps": {"model": "em-411", **receiver}}}
+    render(hil.load_scenario(scenario), tmp_path / "drive", 20, lambda _: None)
+    (tmp_path / "dut.py").write_text(readme_filter())
+    dut = f"{sys.executable} -S {tmp_path / 'dut.py'} {{gps}}"
+    run = replay(tmp_path / "drive/gps.bin", reference=tmp_path / "drive/truth.csv", dut=dut)
+    assert run.passed, run.summary()
+    assert next(each.value for each in run.checks if each.name == "position.rms") > 10

@@ -207,3 +207,22 @@ def test_a_vehicle_that_points_straight_up_has_an_attitude_and_no_heading():
 def test_the_default_set_lets_nothing_absurd_pass(estimate, failed):
     judgement = by_default(recording(every(1), estimate, truth=northwards, dropouts=[("gps", 40, 60)]))
     assert [each.name for each in judgement.findings if each.verdict != "pass"] == failed
+
+
+@pytest.mark.parametrize(
+    ("defect", "failed"),
+    [({}, []), ({"vn": 0}, ["velocity.rms"]), ({"north": 1e6}, ["sanity.max"]), ({"vd": 100}, ["climb.rms"])],
+)
+def test_the_default_set_holds_a_slow_vehicle_to_its_doppler_log(defect, failed):
+    def estimate(t):
+        return {"north": t, "east": 0, "vn": 0.97, "ve": 0.26, "vd": 0, **defect}
+
+    made = recording(every(1), estimate, truth=lambda t: {"north": t, "vn": 1 + 0 * t}, roles=("dvl", "imu"))
+    assert [each.name for each in by_default(made).findings if each.verdict != "pass"] == failed
+
+
+def test_a_figure_that_leaves_a_dropout_out_says_so_and_does_not_point_to_it():
+    made = recording(every(1), lambda _: {"north": 9, "east": 0}, dropouts=[("gps", 40, 60)])
+    outside, whole = (finding(made, "position", rms=5, outside_dropouts=each) for each in (True, False))
+    assert (outside.detail, outside.during) == ("outside dropouts", ())
+    assert (whole.detail, whole.during) == ("", ("silence on gps, 40-60 s",))

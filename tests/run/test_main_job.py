@@ -97,6 +97,7 @@ def test_without_checks_a_default_set_is_fitted_and_named(hil):
         "position",
         "sanity",
         "vertical",
+        "climb",
         "consistency",
         "velocity",
         "tilt",
