@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 
 import psutil
@@ -78,16 +79,20 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_the_local_run(projec
         wait_until(lambda: card.exists() and card.read_text().endswith("}"), "the scheduler")
         cluster = stack.enter_context(closing(ClusterWorkers(json.loads(card.read_text())["address"], None)))
         cluster._client.wait_for_workers(2, timeout=120)
-        orphans = []
+
+        def kill_in_the_middle_of_a_run():
+            family = family_with_a_dut(victim)
+            victim.kill()
+            return family
 
         def progress(label, done, total):
             track.unlink(missing_ok=True)  # the workers must not need this disk
-            if done == 1:
-                orphans.extend(family_with_a_dut(victim))
-                victim.kill()
 
+        # In a thread, since a coordinator that waited for the victim's next run would never hand one out.
+        killing = stack.enter_context(ThreadPoolExecutor(1)).submit(kill_in_the_middle_of_a_run)
         remote = campaign(cluster, "remote", 6, progress=progress, **options)
         assert victim.poll() == -signal.SIGKILL
+        orphans = killing.result()
         orphans += psutil.Process(survivor.pid).children(recursive=True)
 
     wait_until(lambda: not any(map(is_alive, orphans)), "the workers' processes to end")

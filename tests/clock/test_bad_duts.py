@@ -163,7 +163,9 @@ def test_real_time_waits_for_the_ports_within_a_bound(monkeypatch):
 
 @both_clocks
 def test_last_words_go_to_the_log(clock):
-    code = "import signal\nsignal.signal(15, lambda *_: sys.exit(print('bye')))\nprint('up'); time.sleep(99)"
+    # Blocked and waited for, since Python misses a signal that comes just as it goes to sleep.
+    code = "import signal\nsignal.pthread_sigmask(signal.SIG_BLOCK, [15])\n"
+    code += "os.write(1, b'up\\n'); signal.sigwait([15]); print('bye')"
     rig = Counters(600)
 
     def interrupt_once_up(_):
