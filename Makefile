@@ -5,6 +5,8 @@ VENV := .venv
 BIN := $(VENV)/bin
 # Compiling every module of every package takes longer than fetching them, and few are ever imported.
 PIP_FLAGS := --quiet --disable-pip-version-check --no-compile
+# So those few must be cached on first use, or each start of the DUT would compile numpy anew.
+unexport PYTHONDONTWRITEBYTECODE
 SOURCES := pyproject.toml setup.py $(wildcard hil/clock/*.[ch])
 
 .PHONY: demo test lint bench docs pins
