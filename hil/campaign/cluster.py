@@ -44,8 +44,15 @@ class _Host:
 _host = _Host()
 
 
-def _run_on_worker(job: Job, names: tuple[str, ...], *contents: bytes) -> Result | InputError:
+def _other_version(worker: str, theirs: object, ours: str) -> InputError:
+    has = f"navhil {theirs}" if isinstance(theirs, str) else "no navhil"
+    return InputError(f"--scheduler: the worker {worker} has {has}, and needs {ours}")
+
+
+def _run_on_worker(needed_version: str, job: Job, names: tuple[str, ...], *contents: bytes) -> Result | InputError:
     worker = distributed.get_worker()
+    if (installed := version("navhil")) != needed_version:  # it may have joined after the campaign began
+        return _other_version(worker.address, installed, needed_version)
     key = worker.get_current_task()
 
     def cancelled() -> bool:
@@ -62,6 +69,7 @@ def _run_on_worker(job: Job, names: tuple[str, ...], *contents: bytes) -> Result
 class ClusterWorkers:
     def __init__(self, address: str, most_at_once: int | None) -> None:
         self._address, self._most_at_once = address, most_at_once
+        self._version = version("navhil")
         self._shipped: dict[str, Any] = {}
         for logger in ("distributed", "distributed.client"):  # they log tracebacks of what is reported here in a line
             logging.getLogger(logger).setLevel(logging.CRITICAL)
@@ -79,12 +87,11 @@ class ClusterWorkers:
             raise
 
     def _refuse_other_versions(self) -> None:
-        ours = version("navhil")
         answers = self._client.run(version, "navhil", on_error="return")
         for worker, theirs in answers.items():
-            if theirs != ours:
-                has = f"navhil {theirs}" if isinstance(theirs, str) else "no navhil"
-                raise InputError(f"--scheduler {self._address}: the worker {worker} has {has}, and needs {ours}")
+            has_left = isinstance(theirs, OSError)
+            if theirs != self._version and not has_left:
+                raise _other_version(worker, theirs, self._version)
 
     def results(self, jobs: Iterable[Job], files: Files) -> Iterator[Result]:
         try:
@@ -138,7 +145,8 @@ class ClusterWorkers:
             # A task and not scattered data, so that the scheduler can make it again when a worker is lost.
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 self._shipped[name] = self._client.submit(bytes, files[name], pure=False)
-        return self._client.submit(_run_on_worker, job, names, *map(self._shipped.get, names), pure=False)
+        contents = map(self._shipped.get, names)
+        return self._client.submit(_run_on_worker, self._version, job, names, *contents, pure=False)
 
     def _fetch(self, future: Any, job: Job) -> Result | None:
         """None if the result went with its worker, in which case Dask is making it again."""

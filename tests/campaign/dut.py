@@ -1,10 +1,14 @@
 """dut.py PORT OFFSET SIGMA [MARKER]: the GPS's fixes, moved north by OFFSET metres.
 
 With a MARKER it kills the campaign's worker process that runs it, unless that file exists, and makes the file.
+It does not begin while the file that $HOLD names exists.
 """
 
 import os
 import sys
+
+while os.access(os.environ.get("HOLD", ""), os.F_OK):
+    pass  # in lockstep, a sleep would let the run go on
 
 offset_m, sigma_m = float(sys.argv[2]), float(sys.argv[3])
 for marker in sys.argv[4:]:
